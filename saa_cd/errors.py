@@ -1,4 +1,14 @@
-"""The package's warning, and the signal with which a map gives up."""
+"""The package's errors and its warning."""
+
+import warnings
+
+
+class EmptyError(ValueError):
+    """The constraints admit no point."""
+
+
+class NotFiniteError(ValueError):
+    """A callback returned NaN or infinity."""
 
 
 class SolverWarning(UserWarning):
@@ -18,3 +28,8 @@ class Stop(Exception):
 
     def __str__(self) -> str:
         return self.reason
+
+
+def warn(message: str) -> None:
+    """Issue a SolverWarning at the line that called the calling function."""
+    warnings.warn(message, SolverWarning, stacklevel=3)

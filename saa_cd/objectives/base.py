@@ -1,0 +1,140 @@
+"""What the maps need from a function."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arguments import EPS, Array, Matrix, dense
+from ..errors import NotFiniteError
+
+Index = Array | slice
+ALL = slice(None)
+
+
+class Objective:
+    """A convex function. A subclass gives ``value`` and ``gradient``, and whatever else it can do better."""
+
+    size: int | None = None
+    smooth = True
+    has_hessian = False  # whether ``hessian`` is more than differences
+
+    def value(self, x: Array) -> float:
+        raise NotImplementedError
+
+    def gradient(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        return self.value(x), self.gradient(x)
+
+    def hessian(self, x: Array) -> Matrix:
+        """The (m, m) Hessian, dense or sparse."""
+        return hessian_by_differences(self.gradient, np.asarray(x, dtype=float), ALL)
+
+    def lipschitz(self) -> Matrix:
+        """A Lipschitz matrix of the gradient; (m,) or a number stands for a diagonal one."""
+        raise ValueError(
+            'scaling="lipschitz" needs a Lipschitz bound: give the function or problem lipschitz='
+        )
+
+    def cursor(self, x: Array) -> "Cursor":
+        return Cursor(self, x)
+
+
+class Cursor:
+    """A function at a point that moves block by block. Subclasses keep what makes a block step cheap."""
+
+    def __init__(self, f: Objective, x: Array) -> None:
+        self.f = f
+        self.x = np.array(x)
+        self._hessian: Matrix | None = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Evaluate afresh at x, which drops the rounding that updates have gathered."""
+        self._value, self._gradient = self.f.value_and_gradient(self.x)
+        self._trial = self.x, self._value, self._gradient
+
+    def value(self) -> float:
+        return self._value
+
+    def gradient(self, index: Index = ALL) -> Array:
+        return self._gradient[index]
+
+    def hessian(self, index: Index = ALL) -> Matrix:
+        """The Hessian's diagonal block for the variables ``index``."""
+        if self._hessian is None:
+            if not self.f.has_hessian and not isinstance(index, slice):
+                return hessian_by_differences(self.f.gradient, self.x, index)
+            self._hessian = self.f.hessian(self.x)
+        return diagonal_block(self._hessian, index)
+
+    def diagonal(self, index: Index = ALL) -> Array:
+        return self.hessian(index).diagonal()
+
+    def _evaluate(self, index: Index, y: Array) -> tuple[Array, float, Array]:
+        point = self.x.copy()
+        point[index] = y
+        if not np.array_equal(point, self._trial[0]):
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                self._trial = point, *self.f.value_and_gradient(point)
+        return self._trial
+
+    def excess(self, index: Index, y: Array) -> float:
+        """How far f lies above its tangent at x, when the variables ``index`` move to y."""
+        _, value, gradient = self._evaluate(index, y)
+        step = y - self.x[index]
+        before, after = float(self._gradient[index] @ step), float(gradient[index] @ step)
+        excess = value - self._value - before
+        fault = max(-excess, excess - (after - before))  # convexity keeps this from being positive
+        plain = fault > 0.05 * (abs(before) + abs(after)) + 1e-6 * abs(self._value)
+        if plain and np.abs(step).max() > 1e-3 * (1 + np.abs(self.x).max()):
+            raise ValueError(
+                "the function is not convex, or its gradient does not belong to its value; "
+                "check_derivatives tells which"
+            )
+        return trusted_excess(excess, after - before, self._value)
+
+    def move(self, index: Index, y: Array) -> None:
+        self.x, self._value, self._gradient = self._evaluate(index, y)
+        self._hessian = None
+
+
+def trusted_excess(by_values: float, slope_change: float, value: float) -> float:
+    """The excess by values, unless rounding drowns it; the trapezoid rule on the slopes is then accurate."""
+    if slope_change > 1e3 * EPS * abs(value) and 0 <= by_values <= slope_change:
+        return by_values
+    return slope_change / 2
+
+
+def diagonal_block(H: Matrix, index: Index) -> Matrix:
+    if isinstance(index, slice):
+        return H
+    if isinstance(H, np.ndarray):
+        return H[index[:, None], index]
+    block = H[index][:, index]
+    return block if len(index) > 500 else dense(block)
+
+
+def differences(function: Callable[[Array], Array], x: Array, variables: Array) -> Array:
+    """A row of derivatives for each variable: central, or one-sided at the edge of the domain."""
+    rows = []
+    for j in variables:
+        width = EPS ** (1 / 3) * max(abs(x[j]), 1.0)
+        for low, high in ((-width, width), (0, width / 100), (-width / 100, 0)):
+            left, right = x.copy(), x.copy()
+            left[j] += low
+            right[j] += high
+            try:
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    rows.append((function(right) - function(left)) / (right[j] - left[j]))
+                break
+            except NotFiniteError:
+                if high == 0:
+                    raise
+    return np.array(rows)
+
+
+def hessian_by_differences(gradient: Callable[[Array], Array], x: Array, index: Index) -> Array:
+    H = differences(lambda point: gradient(point)[index], x, np.arange(len(x))[index])
+    return (H + H.T) / 2

@@ -1,0 +1,154 @@
+"""The face of a polyhedron at a point: active constraints, directions and multipliers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, Matrix
+from .blocks import group
+from .region import Region
+
+LOWER, UPPER, EQUAL = -1, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """A face. Constraints are indexed as the m variables' bounds followed by the polyhedron's ``rows``.
+
+    Attributes
+    ----------
+    sides : (m + rows,) int array
+        0 where a constraint is inactive, −1 or +1 at its lower or upper limit, 2 for an equality.
+    basis : (m, dimension) sparse array
+        Orthonormal directions of the face, block by block.
+    multipliers : (m + rows,) array
+        λ with gradient + Σ λ_j·normal_j = 0 as nearly as possible. At a solution λ ≥ 0 on upper limits
+        and λ ≤ 0 on lower ones. Where normals are dependent, the weakest inequality is made strongest.
+    margin : float
+        The least multiplier of an active inequality, for a unit outward normal; infinite if there is none.
+        Strict complementarity is a positive margin.
+    """
+
+    region: Region
+    labels: Array
+    sides: Array
+    gradient: Array | None
+
+    @property
+    def dimension(self) -> int:
+        return int(self.basis.shape[1])
+
+    @property
+    def basis(self) -> Matrix:
+        return self._directions[0]
+
+    @property
+    def direction_blocks(self) -> Array:
+        """The block of each column of ``basis``, in rising order."""
+        return self._directions[1]
+
+    @property
+    def inequalities(self) -> Array:
+        """The indices of the active inequalities."""
+        return np.flatnonzero(np.abs(self.sides) == 1)
+
+    @cached_property
+    def normals(self) -> Matrix:
+        """The normals of all constraints, active or not, as rows."""
+        return sparse.vstack([sparse.eye_array(len(self.labels)), self.region.rows], format="csr")
+
+    def _slanted_blocks(self) -> Iterator[tuple[Array, Array, Array]]:
+        """For each block with an active row: its variables, its active rows and their coefficients."""
+        size, rows = len(self.labels), self.region.rows
+        active = np.flatnonzero(self.sides[size:])
+        owners = self.labels[rows.indices[rows.indptr[active]]]
+        count = self.labels.max() + 1
+        (members, starts), (order, row_starts) = group(self.labels, count), group(owners, count)
+        for block in np.unique(owners):
+            index = members[starts[block] : starts[block + 1]]
+            own = active[order[row_starts[block] : row_starts[block + 1]]]
+            yield index, size + own, rows[own][:, index].toarray()
+
+    @cached_property
+    def _directions(self) -> tuple[Matrix, Array]:
+        size = len(self.labels)
+        axes = self.sides[:size] == 0
+        slanted = []
+        for index, _, rows in self._slanted_blocks():
+            free = index[axes[index]]
+            slanted.append((free, _null_space(rows[:, axes[index]])))
+            axes[index] = False
+        free = np.flatnonzero(axes)
+        entries, variables, columns = [np.ones(len(free))], [free], [np.arange(len(free))]
+        blocks, count = [self.labels[free]], len(free)
+        for free, directions in slanted:
+            width = directions.shape[1]
+            entries.append(directions.ravel())
+            variables.append(np.repeat(free, width))
+            columns.append(count + np.tile(np.arange(width), len(free)))
+            blocks.append(self.labels[free[:width]])
+            count += width
+        owners = np.concatenate(blocks)
+        order = np.argsort(owners, kind="stable")
+        places = np.concatenate(variables), np.argsort(order)[np.concatenate(columns)]
+        return sparse.csr_array((np.concatenate(entries), places), shape=(size, count)), owners[order]
+
+    @cached_property
+    def multipliers(self) -> Array:
+        if self.gradient is None:
+            raise ValueError("multipliers need the objective's gradient: call face(x, gradient)")
+        size = len(self.labels)
+        multipliers = np.zeros(len(self.sides))
+        multipliers[:size] = np.where(self.sides[:size] != 0, -self.gradient, 0.0)
+        for index, own, rows in self._slanted_blocks():
+            bound = self.sides[index] != 0
+            active = np.concatenate([index[bound], own])
+            normals = np.vstack([np.eye(len(index))[bound], rows])
+            multipliers[active] = _combination(normals, -self.gradient[index], self.sides[active])
+        return multipliers
+
+    @property
+    def margin(self) -> float:
+        at = self.inequalities
+        lengths = np.sqrt((self.normals[at] ** 2).sum(axis=1))
+        return float(np.min(self.multipliers[at] * self.sides[at] * lengths, initial=np.inf))
+
+
+def active_sides(region: Region, x: Array, tol: float = 1e-8) -> Array:
+    """Which limit of each bound and row x touches, coded as in ``Face.sides``."""
+    activity = np.concatenate([x, region.rows @ x])
+    lower, upper = np.concatenate([region.lb, region.lower]), np.concatenate([region.ub, region.upper])
+    slack = tol * np.concatenate([np.abs(x) + 1e-3 * np.abs(x).max(), region.row_sizes(x)])
+    low, high = activity <= lower + slack, activity >= upper - slack
+    return np.select([(low & high) | (lower == upper), low, high], [EQUAL, LOWER, UPPER], 0)
+
+
+def find_face(region: Region, labels: Array, x: Array, gradient: Array | None, tol: float) -> Face:
+    return Face(region, labels, active_sides(region, x, tol), gradient)
+
+
+def _null_space(rows: Array) -> Array:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    _, values, right = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))
+    return right[np.count_nonzero(values > 1e-10) :].T
+
+
+def _combination(normals: Array, target: Array, sides: Array) -> Array:
+    """Weights of the normals that sum most nearly to the target, with the best least signed weight."""
+    lengths = np.linalg.norm(normals, axis=1)
+    unit = normals.T / lengths
+    weights, _, rank, _ = np.linalg.lstsq(unit, target, rcond=1e-10)
+    signed, scale = np.abs(sides) == 1, np.abs(weights).max()
+    if rank < len(weights) and signed.any() and scale > 0:
+        from scipy.optimize import linprog
+
+        freedom = _null_space(unit)
+        cost = np.append(np.zeros(freedom.shape[1]), -1.0)
+        rows = np.column_stack([-sides[signed, None] * freedom[signed], np.ones(signed.sum())])
+        bounds = [(None, None)] * freedom.shape[1] + [(None, 1.0)]
+        best = linprog(cost, A_ub=rows, b_ub=(sides * weights)[signed] / scale, bounds=bounds)
+        weights = weights + scale * freedom @ best.x[:-1]
+    return weights / lengths

@@ -1,0 +1,271 @@
+"""The feasible set."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, Matrix, matrix, vector, whole_number
+from ..errors import EmptyError, Stop
+from .blocks import check_blocks, find_blocks, group
+from .face import Face, find_face
+from .region import FEASIBLE, Region
+
+Blocks = Sequence[Sequence[int]] | None
+
+
+class Polyhedron:
+    """The set of x with lb ≤ x ≤ ub, A_ub x ≤ b_ub and A_eq x = b_eq.
+
+    Parameters
+    ----------
+    size : int
+        The number of variables, m.
+    lb, ub : float or (m,) array, optional
+        Bounds; there are none by default.
+    A_ub, b_ub, A_eq, b_eq : arrays, optional
+        Inequalities and equalities. The matrices have m columns, and are dense or sparse.
+    bounds : scipy.optimize.Bounds, optional
+    constraints : scipy.optimize.LinearConstraint or a list of them, optional
+    blocks : list of lists of int, optional
+        A partition of the variables that cuts no constraint. The default is the finest one.
+
+    Notes
+    -----
+    Constraints are numbered through A_ub, A_eq and ``constraints`` in that order.
+    A constraint on one variable becomes a bound.
+
+    Examples
+    --------
+    >>> X = Polyhedron(3, lb=0, A_ub=[[1, 1, 0]], b_ub=[4])
+    >>> X.blocks
+    [[0, 1], [2]]
+    >>> X.project([3, 3, -1])
+    array([2., 2., 0.])
+    """
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        lb: Any = None,
+        ub: Any = None,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        blocks: Blocks = None,
+    ) -> None:
+        self.size = size = whole_number(size, "size")
+        if bounds is not None:
+            if lb is not None or ub is not None or not hasattr(bounds, "lb"):
+                raise ValueError("bounds must be a scipy.optimize.Bounds, given in place of lb and ub")
+            lb, ub = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+        self.lb = vector(-np.inf if lb is None else lb, size, "lb", infinite=True)
+        self.ub = vector(np.inf if ub is None else ub, size, "ub", infinite=True)
+        self._keep_rows(*_stack(size, A_ub, b_ub, A_eq, b_eq, constraints))
+        self._given_blocks = None if blocks is None else check_blocks(blocks, self.rows, self.row_numbers)
+        self.whole = Region(np.arange(size), self.lb, self.ub, self.rows, self.row_lower, self.row_upper)
+        self._regions: dict[int, Region] = {}
+        if self.whole.is_empty():
+            raise EmptyError(
+                "the polyhedron is empty: no point satisfies its constraints and bounds together"
+            )
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: Any,
+        row_lower: Any,
+        row_upper: Any,
+        *,
+        lb: Any = None,
+        ub: Any = None,
+        blocks: Blocks = None,
+    ) -> "Polyhedron":
+        """The set with row_lower ≤ rows·x ≤ row_upper and lb ≤ x ≤ ub."""
+        rows = matrix(rows, (None, None), "rows")
+        return cls(rows.shape[1], lb=lb, ub=ub, constraints=[(rows, row_lower, row_upper)], blocks=blocks)
+
+    def _keep_rows(self, rows: Matrix, lower: Array, upper: Array) -> None:
+        """Turn rows on one variable into bounds, and drop those that say nothing."""
+        rows.eliminate_zeros()
+        lengths = np.diff(rows.indptr)
+        void = (lengths == 0) & ((lower > 0) | (upper < 0))
+        for row in np.flatnonzero(void | (lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+            raise EmptyError(f"the polyhedron is empty: no point satisfies constraint {row}")
+        single = lengths == 1
+        entries = rows.indptr[:-1][single]
+        limits = np.array([lower[single], upper[single]]) / rows.data[entries]
+        np.maximum.at(self.lb, rows.indices[entries], limits.min(axis=0))
+        np.minimum.at(self.ub, rows.indices[entries], limits.max(axis=0))
+        crossed = (self.lb > self.ub) & ~np.isclose(self.lb, self.ub, rtol=1e-14, atol=0)
+        for j in np.flatnonzero(crossed | (self.lb == np.inf) | (self.ub == -np.inf))[:1]:
+            raise EmptyError(
+                f"the polyhedron is empty: x[{j}] must be at least {self.lb[j]:g} and at most {self.ub[j]:g}"
+            )
+        self.lb = np.minimum(self.lb, self.ub)
+        self.row_numbers = kept = np.flatnonzero((lengths > 1) & (np.isfinite(lower) | np.isfinite(upper)))
+        self.rows, self.row_lower, self.row_upper = rows[kept], lower[kept], upper[kept]
+
+    def __repr__(self) -> str:
+        return f"<Polyhedron: {self.size} variables, {len(self.row_lower)} rows, {self.block_count} blocks>"
+
+    @cached_property
+    def labels(self) -> Array:
+        """Each variable's block."""
+        return find_blocks(self.rows) if self._given_blocks is None else self._given_blocks
+
+    @cached_property
+    def block_count(self) -> int:
+        return int(self.labels.max()) + 1
+
+    @cached_property
+    def layout(self) -> tuple[Array, Array]:
+        """The variables block by block, and where each block starts among them."""
+        return group(self.labels, self.block_count)
+
+    @property
+    def blocks(self) -> list[list[int]]:
+        members, starts = self.layout
+        return [block.tolist() for block in np.split(members, starts[1:-1])]
+
+    @cached_property
+    def block_sizes(self) -> Array:
+        return np.diff(self.layout[1])
+
+    @cached_property
+    def row_layout(self) -> tuple[Array, Array]:
+        """The rows block by block, and where each block starts among them."""
+        return group(self.labels[self.rows.indices[self.rows.indptr[:-1]]], self.block_count)
+
+    @cached_property
+    def row_counts(self) -> Array:
+        return np.diff(self.row_layout[1])
+
+    @cached_property
+    def single_rows(self) -> tuple[Array, Array, Array]:
+        """For the blocks with one row: a coefficient for each variable, and limits for each block."""
+        order, starts = self.row_layout
+        single = self.row_counts == 1
+        chosen = order[starts[:-1][single]]
+        low, high = np.full(self.block_count, -np.inf), np.full(self.block_count, np.inf)
+        low[single], high[single] = self.row_lower[chosen], self.row_upper[chosen]
+        return self.rows[chosen].sum(axis=0), low, high
+
+    def region(self, block: int) -> Region:
+        """The factor of the product that holds one block."""
+        if block not in self._regions:
+            index, rows = (
+                at[start[block] : start[block + 1]] for at, start in (self.layout, self.row_layout)
+            )
+            limits = self.row_lower[rows], self.row_upper[rows]
+            coefficients = self.rows[rows][:, index] if len(rows) else sparse.csr_array((0, len(index)))
+            self._regions[block] = Region(index, self.lb[index], self.ub[index], coefficients, *limits)
+        return self._regions[block]
+
+    def descend(
+        self, x: Array, gradient: Array, diagonal: Array, full: Mapping[int, Matrix] | None = None
+    ) -> Array:
+        """One scaled projection, block by block. The metric is ``diagonal``, but for the blocks in ``full``."""
+        z = x - gradient / diagonal
+        y = np.minimum(np.maximum(z, self.lb), self.ub)
+        full = full or {}
+        if len(self.row_lower):
+            if len(single := np.flatnonzero(self.row_counts == 1)):
+                from .kernels import project_blocks
+
+                project_blocks(single, *self.layout, z, diagonal, self.lb, self.ub, *self.single_rows, y)
+            several = np.flatnonzero(self.row_counts > 1)
+            full = {block: diagonal[self.region(block).index] for block in several} | dict(full)
+        for block, metric in full.items():
+            region = self.region(block)
+            y[region.index] = region.descend(x[region.index], gradient[region.index], metric)
+        return y
+
+    def contains(self, x: Any, *, tol: float = 1e-9) -> bool:
+        """Whether x satisfies every constraint, to a relative tolerance."""
+        x = vector(x, self.size, "x")
+        slack = tol * (np.abs(x) + 1e-3 * np.abs(x).max())
+        return bool(
+            ((self.lb - slack <= x) & (x <= self.ub + slack)).all() and self.whole.violation(x) <= tol
+        )
+
+    def project(self, x: Any, *, scaling: Any = None) -> Array:
+        """The point of the set nearest x in the norm of T⁻¹, for ``scaling`` = T: (m,) or (m, m)."""
+        x = vector(x, self.size, "x")
+        metric = np.ones(self.size) if scaling is None else invert_scaling(scaling, self.size)
+        if ((self.lb <= x) & (x <= self.ub)).all() and self.whole.violation(x) <= FEASIBLE:
+            return x
+        try:
+            return (self if metric.ndim == 1 else self.whole).descend(x, np.zeros(self.size), metric)
+        except Stop as stop:
+            raise ValueError(f"the polyhedron is empty or nearly so; {stop}") from None
+
+    def start(self, x0: Any) -> Array:
+        """The feasible point nearest x0, or nearest the origin."""
+        return self.project(vector(0.0 if x0 is None else x0, self.size, "x0"))
+
+    def face(self, x: Any, gradient: Any = None, *, tol: float = 1e-8) -> Face:
+        """The face on which x lies. With the objective's gradient at x it also has multipliers."""
+        x = vector(x, self.size, "x")
+        if not self.contains(x, tol=max(tol, 1e-6)):
+            raise ValueError("the point lies outside the polyhedron, so it is on no face")
+        gradient = None if gradient is None else vector(gradient, self.size, "gradient")
+        return find_face(self.whole, self.labels, x, gradient, tol)
+
+
+def require_polyhedron(X: Any) -> Polyhedron:
+    if not isinstance(X, Polyhedron):
+        raise ValueError(f"the feasible set X must be a Polyhedron, not {type(X).__name__}")
+    return X
+
+
+def invert_scaling(scaling: Any, size: int) -> Array:
+    """The metric T⁻¹ of a number, a diagonal or a matrix T. It is 1-D where T is diagonal."""
+    if np.ndim(scaling) < 2:
+        T = vector(scaling, size, "scaling")
+    else:
+        T = matrix(scaling, (size, size), "scaling")
+        if (T != 0).sum() == np.count_nonzero(T.diagonal()):
+            T = T.diagonal()
+        elif sparse.issparse(T):
+            T = T.toarray()
+    if T.ndim == 2 and np.abs(T - T.T).max() > 1e-8 * np.abs(T).max():
+        raise ValueError("scaling must be a symmetric matrix")
+    if (T if T.ndim == 1 else np.linalg.eigvalsh(T)).min() <= 0:
+        raise ValueError("scaling must be positive definite")
+    if T.ndim == 1:
+        return 1 / T
+    metric = np.linalg.inv(T)
+    return (metric + metric.T) / 2
+
+
+def _stack(
+    size: int, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, constraints: Any
+) -> tuple[Matrix, Array, Array]:
+    """All rows as one CSR matrix with lower and upper limits."""
+    parts = [(sparse.csr_array((0, size)), np.empty(0), np.empty(0))]
+
+    def add(A: Any, lower: Any, upper: Any, name: str, limit_name: str) -> None:
+        rows = sparse.csr_array(matrix(A, (None, size), name))
+        count = rows.shape[0]
+        upper = vector(upper, count, limit_name, infinite=True)
+        parts.append((rows, vector(lower, count, limit_name, infinite=True), upper))
+
+    for kind, A, lower, b in (("ub", A_ub, -np.inf, b_ub), ("eq", A_eq, b_eq, b_eq)):
+        if (A is None) != (b is None):
+            raise ValueError(f"A_{kind} and b_{kind} must be given together")
+        if A is not None:
+            add(A, lower, b, f"A_{kind}", f"b_{kind}")
+    for item in [constraints] if hasattr(constraints, "lb") else constraints:
+        if not isinstance(item, tuple) and not hasattr(item, "A"):
+            raise ValueError("constraints must be scipy.optimize.LinearConstraint objects")
+        A, lower, upper = item if isinstance(item, tuple) else (item.A, item.lb, item.ub)
+        add(A, lower, upper, "constraints", "the limits of constraints")
+    rows, lowers, uppers = zip(*parts, strict=True)
+    return sparse.vstack(rows, format="csr"), np.concatenate(lowers), np.concatenate(uppers)

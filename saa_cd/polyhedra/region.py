@@ -1,0 +1,94 @@
+"""Bounds and rows on some variables, and the scaled projection on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, Matrix, dense
+from ..errors import Stop
+
+DENSE_VARIABLES = 500  # above either size, a sparse projection goes to the sparse solver first
+DENSE_ENTRIES = 1_000_000
+FEASIBLE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """lb ≤ y ≤ ub and lower ≤ rows·y ≤ upper, for the variables ``index`` of a polyhedron."""
+
+    index: Array
+    lb: Array
+    ub: Array
+    rows: Matrix
+    lower: Array
+    upper: Array
+
+    @cached_property
+    def _large(self) -> bool:
+        return len(self.lb) > DENSE_VARIABLES or len(self.lb) * len(self.lower) > DENSE_ENTRIES
+
+    @cached_property
+    def _rows(self) -> Matrix:
+        return self.rows if self._large else self.rows.toarray()
+
+    def row_sizes(self, x: Array) -> Array:
+        """The magnitude against which each row's rounding at x is judged."""
+        return abs(self._rows) @ (np.abs(x) + 1e-3 * np.abs(x).max() + 1e-9)
+
+    def violation(self, x: Array) -> float:
+        """The largest relative violation of a row."""
+        if not len(self.lower):
+            return 0.0
+        activity = self._rows @ x
+        return float((np.maximum(self.lower - activity, activity - self.upper) / self.row_sizes(x)).max())
+
+    def descend(self, x: Array, gradient: Array, metric: Matrix) -> Array:
+        """Minimise gradient·(y − x) + ½(y − x)ᵀ metric (y − x) over y. A 1-D metric is diagonal."""
+        if metric.ndim == 1 and len(self.lower) <= 1:
+            z = x - gradient / metric
+            if not len(self.lower):
+                return np.minimum(np.maximum(z, self.lb), self.ub)
+            from .kernels import project_on_row
+
+            return project_on_row(z, metric, self.lb, self.ub, dense(self._rows)[0], *self.lower, *self.upper)
+        y = self._solve(x, gradient, metric)
+        if self.violation(y) > FEASIBLE:  # an ill-conditioned metric blurs the rows; the plain one does not
+            y = self._solve(y, np.zeros(len(y)), np.ones(len(y)))
+        return y
+
+    def _solve(self, x: Array, gradient: Array, metric: Matrix) -> Array:
+        """Pose the step in units that make the metric's diagonal and the data's size 1."""
+        from .qp import solve_dense, solve_sparse
+
+        root = np.sqrt(metric if metric.ndim == 1 else metric.diagonal())
+        activity = self._rows @ x
+        outside = np.maximum(np.maximum(self.lb - x, x - self.ub), np.abs(x))
+        size = max((np.abs(gradient) / root).max(), (outside * root).max()) or root.max()
+        unit = size / root
+        if metric.ndim == 1:
+            H = sparse.eye_array(len(x), format="csr") if self._large else np.eye(len(x))
+        else:
+            H = metric / root / root[:, None]
+        rows = self._rows * unit
+        norms = abs(rows).sum(axis=1)
+        rows = rows / norms[:, None]
+        lower = np.concatenate([(self.lb - x) / unit, (self.lower - activity) / norms])
+        upper = np.concatenate([(self.ub - x) / unit, (self.upper - activity) / norms])
+        solvers = [solve_dense, solve_sparse]
+        if self._large and sparse.issparse(H):
+            solvers = solvers[::-1] if len(x) <= 10 * DENSE_VARIABLES else [solve_sparse]
+        for solver in solvers:
+            if (solution := solver(H, gradient / root / size, rows, lower, upper)) is not None:
+                step, side = solution
+                y = np.minimum(np.maximum(x + unit * step, self.lb), self.ub)
+                return np.where(side < 0, self.lb, np.where(side > 0, self.ub, y))
+        raise Stop("stalled", "a projection failed: the constraints or the scaling are too ill-conditioned")
+
+    def is_empty(self) -> bool:
+        if self.violation(np.clip(0.0, self.lb, self.ub)) <= 0:
+            return False
+        from .qp import is_feasible
+
+        return not is_feasible(self.rows, self.lower, self.upper, self.lb, self.ub)
