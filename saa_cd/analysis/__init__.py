@@ -1,0 +1,1 @@
+"""What error to expect, and how large it was."""

@@ -1,0 +1,1 @@
+"""The maps x ← map(f, x). Each gives its step and its linearisation."""

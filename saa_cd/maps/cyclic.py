@@ -1,0 +1,36 @@
+"""The cyclic (Gauss-Seidel) map."""
+
+from dataclasses import dataclass
+
+from ..arguments import Array
+from ..objectives import Objective
+from ..polyhedra import Face, Polyhedron
+from .descent import SmoothMap
+from .linear import CyclicLinearisation, Linearisation
+from .sweep import Sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Cyclic(SmoothMap):
+    """A step in each block in turn, each from the newest x.
+
+    Parameters
+    ----------
+    scaling, sigma, beta
+        As for `GradientProjection`, block by block.
+
+    Examples
+    --------
+    >>> from saa_cd import Polyhedron, Quadratic
+    >>> Cyclic().step(Quadratic([[2, -1], [-1, 2]]), Polyhedron(2), [4, 4])
+    array([2., 1.])
+    """
+
+    name = "cyclic"
+    walk = Sweep
+
+    def apply(self, walk: Sweep) -> float:
+        return walk.sweep()
+
+    def linearise(self, f: Objective, X: Polyhedron, x: Array, face: Face) -> Linearisation:
+        return CyclicLinearisation(face, *self.reduced(f, X, x, face))

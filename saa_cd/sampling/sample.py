@@ -1,0 +1,166 @@
+"""Samples, kept in memory while they fit and drawn again in chunks beyond that."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, choice, distribution, require_finite
+from ..errors import warn
+from .designs import DESIGNS, ControlVariates, Design
+from .laws import Callback, Law, Scenarios, Table
+
+CHUNK_NUMBERS = 2**21  # the numbers in a chunk of draws, or in their gradients
+KEPT_BYTES = 2**28  # the memory for one sample
+Chunk = tuple[Array, Array | None]
+
+
+@dataclass(eq=False)
+class _Recipe:
+    """A chunk that is drawn whenever it is needed."""
+
+    source: "Source"
+    seed: int
+    size: int
+    checksum: int | None = None
+
+    def draw(self) -> Chunk:
+        chunk = self.source.chunk(np.random.default_rng(self.seed), self.size)
+        checksum = zlib.crc32(np.ascontiguousarray(chunk[0]).data)
+        if self.checksum not in (None, checksum):
+            raise ValueError(
+                "the sampler ignores its rng: a sample too large for memory came out differently when it "
+                "was drawn again. Take every random number from the generator that the sampler is given"
+            )
+        self.checksum = checksum
+        return chunk
+
+
+def _size(piece: Chunk | _Recipe) -> int:
+    return piece.size if isinstance(piece, _Recipe) else len(piece[0])
+
+
+class Sample:
+    """Draws in chunks. Weights, where there are any, sum to 1 over the whole sample."""
+
+    def __init__(self, pieces: list[Chunk | _Recipe]) -> None:
+        self.pieces = pieces
+        self.size = sum(map(_size, pieces))
+
+    @property
+    def kept_bytes(self) -> int:
+        return sum(piece[0].nbytes for piece in self.pieces if not isinstance(piece, _Recipe))
+
+    @property
+    def in_memory(self) -> bool:
+        return not any(isinstance(piece, _Recipe) for piece in self.pieces)
+
+    def parts(self) -> Iterator[tuple[float, Array, Array | None]]:
+        """Each chunk's share of the sample, its draws, and their weights within the chunk."""
+        for piece in self.pieces:
+            xi, weights = piece.draw() if isinstance(piece, _Recipe) else piece
+            yield len(xi) / self.size, xi, weights
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Each chunk's draws, and their weights within the sample (None where all are equal)."""
+        for share, xi, weights in self.parts():
+            yield xi, None if weights is None else share * weights
+
+    def whole(self) -> Chunk:
+        """All draws and their weights, as two arrays."""
+        chunks = list(self.chunks())
+        if len(chunks) == 1:
+            return chunks[0]
+        draws = np.concatenate([xi for xi, _ in chunks])
+        if all(weights is None for _, weights in chunks):
+            return draws, None
+        return draws, np.concatenate(
+            [np.full(len(xi), 1 / self.size) if w is None else w for xi, w in chunks]
+        )
+
+    def head(self, count: int) -> Chunk:
+        """Up to ``count`` draws of the first chunk, with weights that sum to 1."""
+        _, xi, weights = next(self.parts())
+        return xi[:count], None if weights is None else weights[:count] / weights[:count].sum()
+
+
+def as_sample(sample: Any, weights: Any = None) -> Sample:
+    """A Sample from a user's array, DataFrame or Scenarios."""
+    if isinstance(sample, Sample | Scenarios) and weights is not None:
+        raise ValueError("weights cannot be given with a sample that has its own")
+    if isinstance(sample, Sample):
+        return sample
+    if hasattr(sample, "columns"):
+        sample = Table(sample).values
+    if isinstance(sample, Scenarios):
+        sample, weights = sample.scenarios()
+    xi = np.asarray(sample)
+    if xi.ndim == 0 or len(xi) == 0:
+        raise ValueError("sample must hold at least one draw, one to a row")
+    if xi.dtype.kind == "f":
+        require_finite(xi, "sample")
+    if weights is not None:
+        weights = distribution(weights, len(xi), "weights")
+    return Sample([(xi, None if weights is None or np.ptp(weights) == 0 else weights)])
+
+
+class Source:
+    """The samples of one run, from one stream. It counts the draws."""
+
+    def __init__(self, law: Law, design: Design, rng: np.random.Generator, variables: int = 1) -> None:
+        self.law, self.rng, self.draws = law, rng, 0
+        self.design = checked_design(design, law)
+        self._rows = 2 ** max(4, (CHUNK_NUMBERS // max(variables, law.width or 0, 8)).bit_length() - 1)
+        self._watch = isinstance(law, Callback)
+
+    def chunk(self, rng: np.random.Generator, size: int) -> Chunk:
+        if isinstance(self.design, ControlVariates):
+            xi = self.law.draw(rng, size)
+            return xi, self.design.weights(xi)
+        return self.law.draw(rng, size, self.design), None
+
+    def _watched_chunk(self, size: int) -> Chunk:
+        def state() -> Any:
+            return self.rng.bit_generator.state, getattr(
+                self.rng.bit_generator.seed_seq, "n_children_spawned", 0
+            )
+
+        self._watch, before = False, state()
+        xi, weights = self.chunk(self.rng, size)
+        if state() == before and (xi != xi[0]).any():
+            warn("the sampler ignores its rng, so the seed does not fix the result")
+        return xi, weights
+
+    def sample(self, size: int, *, extending: Sample | None = None) -> Sample:
+        """A sample of ``size`` draws: new ones, after those of ``extending``."""
+        pieces = list(extending.pieces) if extending else []
+        missing, kept = (size - extending.size, extending.kept_bytes) if extending else (size, 0)
+        self.draws += missing
+        while missing > 0:
+            count = min(missing, self._rows)
+            missing -= count
+            if kept >= KEPT_BYTES:
+                pieces.append(_Recipe(self, int(self.rng.integers(2**63)), count))
+                continue
+            xi, weights = self._watched_chunk(count) if self._watch else self.chunk(self.rng, count)
+            kept += xi.nbytes
+            last = pieces[-1] if pieces else None
+            if isinstance(last, tuple) and last[1] is weights is None and len(last[0]) + count <= self._rows:
+                pieces[-1] = np.concatenate([last[0], xi]), None
+            else:
+                pieces.append((xi, weights))
+        return Sample(pieces)
+
+
+def checked_design(design: Any, law: Law) -> Design:
+    """The design, checked against the law; "control" becomes control variates on the draws themselves."""
+    if isinstance(design, ControlVariates):
+        return design
+    if choice(design, DESIGNS, "design") != "control":
+        law.require_design(design)
+        return design
+    if (mean := law.mean()) is None:
+        raise ValueError('design="control" needs a law of known mean; give ControlVariates(function, mean)')
+    return ControlVariates(np.asarray, mean)

@@ -1,0 +1,1 @@
+"""The loops: on one objective, and on growing samples."""

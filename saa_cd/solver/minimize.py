@@ -1,0 +1,177 @@
+"""The loop on one objective."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, between, whole_number
+from ..errors import Stop, warn
+from ..maps.base import Map, Walk, require_objective
+from ..maps.cyclic import Cyclic
+from ..maps.descent import SMALL
+from ..maps.gradient_projection import GradientProjection
+from ..objectives import Objective
+from ..polyhedra import Polyhedron
+from ..sampling.streams import Seed, root_seed, stream
+from .escape import DIVERGED, check_ray, check_size, size_limit
+
+NEWTON_VARIABLES = 1000  # up to this size the default map is Newton's, and above it the cyclic one
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The outcome of `minimize`.
+
+    Attributes
+    ----------
+    x : (m,) array
+    value : float
+    converged : bool
+    status : str
+        "converged", "iteration limit", "unbounded", "infeasible", "diverged" or "stalled".
+    reason : str
+        The same in a sentence.
+    iterations : int
+    error : float
+        The last measure of optimality.
+    lower : float or None
+        A lower bound on the minimum, from a map that has one.
+    path : (iterations + 1, m) array or None
+        Every iterate, with ``keep_path=True``.
+    step_sizes : (iterations,) array
+        The least Armijo step of each application.
+    """
+
+    x: Array
+    value: float
+    converged: bool
+    status: str
+    reason: str
+    iterations: int
+    error: float = np.nan
+    lower: float | None = None
+    path: Array | None = field(default=None, repr=False)
+    step_sizes: Array = field(default_factory=lambda: np.empty(0), repr=False)
+
+
+def choose_map(method: Any, smooth: bool, X: Polyhedron) -> Map:
+    """The user's map, checked, or the default for this kind and size of problem."""
+    if isinstance(method, Map):
+        return method
+    if method is not None:
+        raise ValueError(f"method must be a map such as Cyclic(), with its brackets, not {method!r}")
+    if smooth:
+        return GradientProjection() if X.size <= NEWTON_VARIABLES else Cyclic()
+    from ..maps.cutting_plane import CuttingPlane
+
+    return CuttingPlane()
+
+
+def minimize(
+    f: Objective,
+    X: Polyhedron,
+    *,
+    method: Map | None = None,
+    x0: Any = None,
+    tol: float = 1e-9,
+    max_iter: int = 10_000,
+    keep_path: bool = False,
+    rng: Seed = None,
+) -> Run:
+    """Minimise a convex function over a polyhedron.
+
+    Parameters
+    ----------
+    f : Quadratic, Function or estimator
+    X : Polyhedron
+    method : map, optional
+        By default `GradientProjection` up to 1,000 variables, `Cyclic` above, and `CuttingPlane` at kinks.
+    x0 : (m,) array, optional
+        The start, which is projected on X; by default the origin.
+    tol : float
+        The run has converged when the projected step under the Hessian's diagonal is this small relative
+        to x. For `CuttingPlane` it is the relative gap. With 0, all ``max_iter`` iterations are run.
+    max_iter : int
+        The most applications of the map.
+    keep_path : bool
+    rng : seed or Generator, optional
+        For the random map.
+
+    Returns
+    -------
+    Run
+        If it has not converged, a `SolverWarning` says why.
+
+    Examples
+    --------
+    >>> from saa_cd import Cyclic, Polyhedron, Quadratic
+    >>> run = minimize(Quadratic([[2, 1], [1, 2]], [-2, 1]), Polyhedron(2, lb=0), method=Cyclic())
+    >>> run.x, run.converged
+    (array([1., 0.]), True)
+    """
+    require_objective(f, X)
+    tol = 0.0 if tol == 0 else between(tol, "tol")
+    max_iter = whole_number(max_iter, "max_iter", 0)
+    run = descend(f, X, X.start(x0), method=method, tol=tol, max_iter=max_iter, keep_path=keep_path, rng=rng)
+    if not run.converged:
+        warn(f"minimize stopped short: {run.reason}")
+    return run
+
+
+def descend(
+    f: Objective,
+    X: Polyhedron,
+    start: Array,
+    *,
+    method: Map | None = None,
+    tol: float = 1e-9,
+    max_iter: int = 10_000,
+    keep_path: bool = False,
+    rng: Seed = 0,
+) -> Run:
+    """`minimize` from a feasible start, without checks or a warning."""
+    method = choose_map(method, f.smooth, X)
+    walk: Walk | None = None
+    x, step, error = start, np.zeros(X.size), np.inf
+    path, sizes, limit = [start], [], size_limit(start)
+    status, reason = "converged", "the measure of optimality is within tol"
+    try:
+        walk = method.start(f, X, start, stream(root_seed(rng), "map"))
+        measured = -walk.period
+        for k in range(max_iter + 1):
+            # The measure costs a projection and curvatures, so it waits for short steps or a power of two.
+            short = np.abs(step).max() <= 100 * tol * (np.abs(x).max() + SMALL)
+            due = tol > 0 and k >= measured + walk.period and (short or k & (k - 1) == 0)
+            if due or k == max_iter or not f.smooth:
+                measured, error = k, walk.error()
+                if error <= tol:
+                    break
+            if k == max_iter:
+                if f.smooth and walk.value() - f.value(start) > 1e-6 * abs(walk.value()) + 1e-12:
+                    raise Stop("diverged", DIVERGED)
+                status = "iteration limit"
+                reason = f"the limit of {max_iter} iterations was reached, at an optimality of {error:.1e}"
+                break
+            walk.advance()
+            step, x = walk.x - x, walk.x.copy()
+            sizes.append(walk.step_size)
+            if keep_path:
+                path.append(x)
+            if k % walk.period == 0:
+                check_size(f, start, x, limit)
+        check_ray(f, X, start, x, step if walk.period == 1 else x - start)
+    except Stop as stop:
+        status, reason = stop.status, stop.reason
+    return Run(
+        x=x if walk is None else walk.x.copy(),
+        value=np.nan if walk is None else walk.value(),
+        converged=status == "converged",
+        status=status,
+        reason=reason,
+        iterations=len(sizes),
+        error=error,
+        lower=None if walk is None else walk.lower,
+        path=np.array(path) if keep_path else None,
+        step_sizes=np.array(sizes),
+    )

@@ -1,0 +1,145 @@
+"""The loop on growing samples: x^{k+1} = map(g^k, x^k)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, choice, whole_number
+from ..errors import Stop
+from ..maps.base import Map, Walk
+from ..objectives import Objective
+from ..problem import Problem, require_problem
+from ..sampling import Sample, Source
+from ..sampling.designs import Design
+from ..sampling.sample import checked_design
+from ..sampling.schedules import DEFAULT_ITERATIONS, MAX_DRAWS, MAX_ITERATIONS, Adaptive, sample_sizes
+from ..sampling.streams import stream
+from .escape import check_size, size_limit
+from .minimize import choose_map
+from .signal import step_is_noise
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """Everything about a sampled run but its seed, checked. ``sizes`` is None for an adaptive schedule."""
+
+    problem: Problem
+    method: Map
+    schedule: Any
+    sizes: Array | None
+    iterations: int
+    budget: int
+    start: Array
+    nested: bool
+    steps: int
+    design: Design
+
+
+def procedure(
+    problem: Problem,
+    *,
+    method: Map | None,
+    schedule: Any,
+    iterations: int | None = None,
+    budget: int | None = None,
+    x0: Any = None,
+    samples: str = "fresh",
+    steps: int = 1,
+    design: Design = "iid",
+) -> Procedure:
+    """Check a user's arguments before anything is drawn."""
+    X = require_problem(problem).feasible_set
+    nested = choice(samples, ("fresh", "nested"), "samples") == "nested"
+    design = checked_design(design, problem.law)
+    budget = None if budget is None else whole_number(budget, "budget")
+    adaptive = isinstance(schedule, Adaptive)
+    if design not in ("iid", "antithetic") and (nested or adaptive):
+        raise ValueError(
+            'nested samples and Adaptive need design="iid" or "antithetic": the other designs balance a '
+            "sample as a whole, so it can be neither extended nor split"
+        )
+    if adaptive:
+        if nested or not problem.smooth:
+            raise ValueError(
+                "Adaptive needs fresh samples, and a smooth problem such as problem.smoothed(mu)"
+            )
+        if budget is not None and budget < schedule.first:
+            raise ValueError(f"budget={budget} is less than the first sample's {schedule.first} draws")
+        unset = DEFAULT_ITERATIONS if budget is None else MAX_ITERATIONS
+        sizes, count = None, whole_number(unset if iterations is None else iterations, "iterations")
+        if budget is None and count * math.log(schedule.growth) > math.log(MAX_DRAWS / schedule.first):
+            raise ValueError(f"Adaptive could pass {MAX_DRAWS:.0e} draws in {count} iterations; give budget=")
+    else:
+        sizes = sample_sizes(schedule, iterations, budget=budget, nested=nested)
+        count = len(sizes)
+    method, steps = choose_map(method, problem.smooth, X), whole_number(steps, "steps")
+    return Procedure(
+        problem, method, schedule, sizes, count, budget or MAX_DRAWS, X.start(x0), nested, steps, design
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a sampled run did.
+
+    ``blocks[k]`` has an entry for each application on sample k (none where the step was held back):
+    its block, for a map that takes one at a time. ``stop`` is why the run ended early, if it did.
+    """
+
+    path: Array
+    sizes: Array
+    draws: int
+    step_sizes: Array
+    blocks: list[list[int | None]]
+    stop: Stop | None
+    sample: Sample
+    estimator: Objective
+
+
+def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
+    """Run the procedure on the streams of one seed."""
+    problem, X, x = plan.problem, plan.problem.feasible_set, plan.start
+    source, rng = Source(problem.law, plan.design, stream(root, "solve"), X.size), stream(root, "map")
+    path, sizes, step_sizes, blocks = [x], [], [], []
+    size, limit = int(plan.schedule.first) if plan.sizes is None else 0, size_limit(x)
+    walk: Walk | None = None
+    sample: Any = None
+    stop = None
+    for k in range(plan.iterations):
+        if plan.sizes is not None:
+            size = int(plan.sizes[k])
+        elif source.draws + size > plan.budget:
+            break
+        sample = source.sample(size, extending=sample if plan.nested else None)
+        f = problem.estimator(sample)
+        taken, least = [], 1.0
+        try:
+            if plan.sizes is None and step_is_noise(problem, f, sample, x, plan.schedule.signal):
+                size = math.ceil(size * plan.schedule.growth)
+            else:
+                walk = plan.method.start(f, X, x, rng, walk)
+                for _ in range(plan.steps):
+                    walk.advance()
+                    check_size(f, plan.start, walk.x, limit)
+                    taken.append(walk.block)
+                    least = min(least, walk.step_size)
+                x = walk.x.copy()
+        except Stop as error:
+            stop = error
+            break
+        path.append(x)
+        sizes.append(sample.size)
+        step_sizes.append(least)
+        blocks.append(taken)
+    return Trace(
+        np.array(path),
+        np.array(sizes, dtype=int),
+        source.draws,
+        np.array(step_sizes),
+        blocks,
+        stop,
+        sample,
+        f,
+    )
