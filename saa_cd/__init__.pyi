@@ -1,4 +1,9 @@
+from . import models as models
+from .analysis.derivatives import check_derivatives as check_derivatives
 from .errors import SolverWarning as SolverWarning
+from .files.model import read_model as read_model
+from .files.smps import read_smps as read_smps
+from .files.tables import read_table as read_table
 from .maps.cyclic import Cyclic as Cyclic
 from .maps.gradient_projection import GradientProjection as GradientProjection
 from .maps.jacobi import Jacobi as Jacobi
@@ -11,6 +16,7 @@ from .sampling.designs import ControlVariates as ControlVariates
 from .sampling.laws import FromUniforms as FromUniforms
 from .sampling.laws import Scenarios as Scenarios
 from .sampling.laws import Table as Table
+from .sampling.reduction import reduce_scenarios as reduce_scenarios
 from .sampling.schedules import Adaptive as Adaptive
 from .sampling.schedules import Constant as Constant
 from .sampling.schedules import Geometric as Geometric

@@ -88,10 +88,10 @@ class Problem:
         sample = as_sample(sample, weights)
         if len(sample.pieces) == 1:
             return self._average(*next(sample.chunks()))
-        first = next(parts := self._parts(sample))
-        if not isinstance(first[1], Quadratic):
-            return Mixture([first, *parts] if sample.in_memory else lambda: self._parts(sample), first[1])
-        H, c, constant = (first[0] * term for term in (first[1].H, first[1].c, first[1].constant))
+        share, f = next(parts := self._parts(sample))
+        if not isinstance(f, Quadratic):
+            return Mixture([(share, f), *parts] if sample.in_memory else lambda: self._parts(sample), f)
+        H, c, constant = share * f.H, share * f.c, share * f.constant
         for share, f in parts:
             H, c, constant = H + share * f.H, c + share * f.c, constant + share * f.constant
         return Quadratic.unchecked(H, c, constant)

@@ -117,12 +117,12 @@ class Scaling:
     def block_metrics(self) -> tuple[Array, dict[int, Matrix]]:
         """The block-diagonal metric: its diagonal, and the blocks on which it is more than that."""
         diagonal, full = np.array(self.metric(diagonal=True)), {}
-        for block in () if self.is_diagonal else np.flatnonzero(self.X.block_sizes > 1):
+        for block in () if self.is_diagonal else np.flatnonzero(self.X.block_sizes > 1).tolist():
             index = self.X.region(block).index
             if (metric := self.metric(index)).ndim == 1:
                 diagonal[index] = metric
             else:
-                full[int(block)] = metric
+                full[block] = metric
         return diagonal, full
 
     def block_matrix(self) -> Matrix:

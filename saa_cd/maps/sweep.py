@@ -15,7 +15,7 @@ class Sweep(Descent):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         f, X, scaling = self.cursor.f, self.X, self.scaling
-        self._shared: tuple[Any, ...] | None = None
+        self._shared: tuple[Any, ...] = ()  # the kernels' arguments; they update the last two in place
         if isinstance(f, Quadratic) and scaling.function is None:
             if isinstance(f.H, np.ndarray):
                 rows = f.H.ravel(), None, np.arange(0, X.size**2 + 1, X.size)
@@ -23,7 +23,7 @@ class Sweep(Descent):
                 rows = f.H.data, f.H.indices, f.H.indptr
             metric = np.ascontiguousarray(scaling.raw_diagonal()), scaling.name is not None
             armijo = float(self.method.sigma), float(self.method.beta)
-            self._shared = *rows, f.diagonal, *metric, X.lb, X.ub, *armijo
+            self._shared = *rows, f.diagonal, *metric, X.lb, X.ub, *armijo, self.x, self.cursor.gradient()
 
     def sweep(self, blocks: Array | None = None) -> float:
         """Step in the listed blocks in turn, or in all of them. Returns the least step size."""
@@ -33,7 +33,7 @@ class Sweep(Descent):
         if blocks is None:
             blocks = np.arange(X.block_count)
         if not self._shared:
-            return min(map(self.step_block, blocks))
+            return min(map(self.step_block, blocks.tolist()))
         from .sweep_kernel import sweep_blocks
 
         closed = (X.row_counts[blocks] <= 1) & (self.scaling.is_diagonal | (X.block_sizes[blocks] == 1))
@@ -45,8 +45,7 @@ class Sweep(Descent):
             elif X.block_sizes[run].max() == 1:
                 least = min(least, self._scalars(run))
             else:
-                state = self.cursor.x, self.cursor.gradient()
-                least = min(least, sweep_blocks(run, *self._shared, *state, *X.layout, *X.single_rows))
+                least = min(least, sweep_blocks(run, *self._shared, *X.layout, *X.single_rows))
         return least
 
     def _scalars(self, blocks: Array | None) -> float:
@@ -54,4 +53,4 @@ class Sweep(Descent):
 
         members, starts = self.X.layout
         variables = members if blocks is None else members[starts[blocks]]
-        return sweep_scalars(variables, *(self._shared or ()), self.cursor.x, self.cursor.gradient())
+        return sweep_scalars(variables, *self._shared)

@@ -78,8 +78,12 @@ class QuadraticCursor(Cursor):
 
     f: Quadratic
 
+    def __init__(self, f: Quadratic, x: Array) -> None:
+        self._gradient = np.empty(len(x))
+        super().__init__(f, x)
+
     def refresh(self) -> None:
-        self._gradient = self.f.H @ self.x + self.f.c
+        np.add(self.f.H @ self.x, self.f.c, out=self._gradient)  # compiled sweeps hold on to this array
 
     def value(self) -> float:
         return float((self._gradient + self.f.c) @ self.x) / 2 + self.f.constant

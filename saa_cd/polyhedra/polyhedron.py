@@ -171,7 +171,7 @@ class Polyhedron:
     def descend(
         self, x: Array, gradient: Array, diagonal: Array, full: Mapping[int, Matrix] | None = None
     ) -> Array:
-        """One scaled projection, block by block. The metric is ``diagonal``, but for the blocks in ``full``."""
+        """One scaled projection, block by block. The metric is ``diagonal``, save for blocks in ``full``."""
         z = x - gradient / diagonal
         y = np.minimum(np.maximum(z, self.lb), self.ub)
         full = full or {}
@@ -180,7 +180,7 @@ class Polyhedron:
                 from .kernels import project_blocks
 
                 project_blocks(single, *self.layout, z, diagonal, self.lb, self.ub, *self.single_rows, y)
-            several = np.flatnonzero(self.row_counts > 1)
+            several = np.flatnonzero(self.row_counts > 1).tolist()
             full = {block: diagonal[self.region(block).index] for block in several} | dict(full)
         for block, metric in full.items():
             region = self.region(block)

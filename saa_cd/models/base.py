@@ -1,0 +1,46 @@
+"""What the models share: draws that are rows of numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, real_array
+from ..polyhedra import Polyhedron
+from ..problem import Problem
+from ..sampling import Law
+
+PROBE = 2000
+
+
+class Model(Problem):
+    """A problem whose draws are rows of ``width`` numbers, which ``layout`` describes."""
+
+    def __init__(self, X: Polyhedron, law: Law, names: Sequence[str] | None, width: int, layout: str) -> None:
+        self._describe(X, law, names)
+        self.width, self.layout = width, layout
+        if law.width not in (None, width):
+            raise ValueError(
+                f"each draw must have {width} numbers ({layout}), but the sampler has {law.width}"
+            )
+
+    def rows(self, xi: Any) -> Array:
+        """Draws as a (q, width) array."""
+        rows = real_array(xi, "the draws")
+        if rows.shape[1:] != (self.width,) and (rows.ndim, self.width) != (1, 1):
+            raise ValueError(f"the draws must have shape (q, {self.width}) ({self.layout}), not {rows.shape}")
+        return rows.reshape(len(rows), self.width)
+
+
+def probe(law: Law) -> Array:
+    """Draws that show a law's scale: a table's own rows, or some from a fixed seed."""
+    if law.observations is not None and law.count == law.observations:
+        return law.scenarios()[0]
+    return law.draw(np.random.default_rng(0), PROBE)
+
+
+def spread(values: Array) -> Array:
+    """A positive scale for each column: its standard deviation, unless the quartiles say less."""
+    low, high = np.quantile(values, [0.25, 0.75], axis=0)
+    deviation = np.where(high > low, np.minimum((high - low) / 1.349, values.std(axis=0)), values.std(axis=0))
+    return np.where(np.ptp(values, axis=0) > 0, deviation, 1e-3 * np.where(high == 0, 1, np.abs(high)))

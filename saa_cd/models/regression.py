@@ -1,0 +1,189 @@
+"""Least squares and logistic regression."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, require_finite
+from ..objectives import Objective, Quadratic
+from ..objectives.base import ALL, Cursor, Index, trusted_excess
+from ..polyhedra.polyhedron import Polyhedron, require_polyhedron
+from ..problem import Problem
+from ..sampling import as_law
+from .base import Model
+
+
+def least_squares(sampler: Any, X: Polyhedron, *, names: Sequence[str] | None = None) -> Problem:
+    """Minimise E ½(aᵀx − b)² over X.
+
+    Parameters
+    ----------
+    sampler : callable, SciPy law, list of laws, or table
+        Each draw is a row of m features a, then the target b. For an intercept, add a feature of ones.
+    X : Polyhedron
+    names : list of str, optional
+        By default a table's column names.
+
+    Examples
+    --------
+    >>> problem = least_squares([[1, 2], [2, 4]], Polyhedron(1, lb=0))
+    >>> problem.estimator([[1, 2], [2, 4]]).gradient([2.0])
+    array([0.])
+    """
+    return LeastSquares(sampler, X, names)
+
+
+def logistic(sampler: Any, X: Polyhedron, *, names: Sequence[str] | None = None) -> Problem:
+    """Minimise E [log(1 + exp(aᵀx)) − b·aᵀx] over X.
+
+    Parameters
+    ----------
+    sampler, X, names
+        As for `least_squares`; the target b is 0 or 1.
+
+    Examples
+    --------
+    >>> problem = logistic([[1, 0], [1, 1]], Polyhedron(1))
+    >>> round(problem.estimator([[1, 0], [1, 1]]).value(np.zeros(1)), 4)
+    0.6931
+    """
+    return Logistic(sampler, X, names)
+
+
+class Regression(Model):
+    def __init__(self, sampler: Any, X: Polyhedron, names: Sequence[str] | None) -> None:
+        law, size = as_law(sampler), require_polyhedron(X).size
+        if names is None and law.names and law.width == size + 1:
+            names = law.names[:-1]
+        super().__init__(X, law, names, size + 1, f"{size} features, then the target")
+
+    def split(self, xi: Array) -> tuple[Array, Array]:
+        rows = self.rows(xi)
+        return rows[:, :-1], rows[:, -1]
+
+
+class LeastSquares(Regression):
+    def values(self, x: Array, xi: Array) -> Array:
+        features, targets = self.split(xi)
+        return (features @ x - targets) ** 2 / 2
+
+    def gradients(self, x: Array, xi: Array) -> Array:
+        features, targets = self.split(xi)
+        return features * (features @ x - targets)[:, None]
+
+    def _average(self, xi: Array, weights: Array | None) -> Objective:
+        moments = second_moments(self.rows(xi), weights)
+        return Quadratic.unchecked(moments[:-1, :-1], -moments[-1, :-1], moments[-1, -1] / 2)
+
+
+def second_moments(rows: Array, weights: Array | None) -> Array:
+    if weights is not None:
+        rows = rows * np.sqrt(weights * len(rows))[:, None]
+    return require_finite(rows.T @ rows / len(rows), "the draws' second moments")
+
+
+class Logistic(Regression):
+    def split(self, xi: Array) -> tuple[Array, Array]:
+        features, targets = super().split(xi)
+        targets = np.array(targets)
+        if (other := (targets != 0) & (targets != 1)).any():
+            raise ValueError(f"the target, in the last column, must be 0 or 1, not {targets[other][0]:g}")
+        return features, targets
+
+    def values(self, x: Array, xi: Array) -> Array:
+        features, targets = self.split(xi)
+        return np.logaddexp(0, (1 - 2 * targets) * (features @ x))
+
+    def gradients(self, x: Array, xi: Array) -> Array:
+        features, targets = self.split(xi)
+        return features * (np.tanh(features @ x / 2) / 2 + 0.5 - targets)[:, None]
+
+    def _average(self, xi: Array, weights: Array | None) -> Objective:
+        return LogisticLoss(*self.split(xi), weights)
+
+    def hessian_draws(self, size: int) -> int:
+        return min(size, max(40 * self.width, size // 32))
+
+
+class LogisticLoss(Objective):
+    has_hessian = True
+
+    def __init__(self, features: Array, targets: Array, weights: Array | None) -> None:
+        self.features, self.targets, self.weights = features, targets, weights
+        self.size = features.shape[1]
+
+    @cached_property
+    def _by_feature(self) -> Array:
+        return np.ascontiguousarray(self.features.T)
+
+    def columns(self, index: Index) -> Array:
+        return self.features if isinstance(index, slice) else self._by_feature[index].T
+
+    def value(self, x: Array) -> float:
+        return self.cursor(x).value()
+
+    def gradient(self, x: Array) -> Array:
+        return self.cursor(x).gradient()
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        cursor = self.cursor(x)
+        return cursor.value(), cursor.gradient()
+
+    def hessian(self, x: Array) -> Array:
+        return self.cursor(x).hessian()
+
+    def lipschitz(self) -> Array:
+        return second_moments(self.features, self.weights) / 4
+
+    def cursor(self, x: Array) -> Cursor:
+        return LogisticCursor(self, np.asarray(x, dtype=float))
+
+
+class LogisticCursor(Cursor):
+    """Keeps each draw's margin, so that a block step reads only the block's features."""
+
+    f: LogisticLoss
+
+    def _pass(self, margins: Array) -> tuple[Array, float, Array, Array]:
+        from .kernels import logistic_pass
+
+        return margins, *logistic_pass(margins, self.f.targets, self.f.weights)
+
+    def _settle(self, state: tuple[Array, float, Array, Array]) -> None:
+        self._margins, self._value, self._slopes, self._curvatures = state
+        self._whole: Array | None = None
+        self._tried: tuple[Array, Any] | None = None
+
+    def refresh(self) -> None:
+        self._settle(self._pass(self.f.features @ self.x))
+
+    def gradient(self, index: Index = ALL) -> Array:
+        if self._whole is None and isinstance(index, slice):
+            self._whole = self._slopes @ self.f.features
+        return self._slopes @ self.f.columns(index) if self._whole is None else self._whole[index]
+
+    def hessian(self, index: Index = ALL) -> Array:
+        scaled = self.f.columns(index) * np.sqrt(self._curvatures)[:, None]
+        return scaled.T @ scaled
+
+    def diagonal(self, index: Index = ALL) -> Array:
+        return self._curvatures @ self.f.columns(index) ** 2
+
+    def _try(self, index: Index, y: Array) -> Any:
+        point = self.x.copy()
+        point[index] = y
+        if self._tried is None or not np.array_equal(point, self._tried[0]):
+            change = self.f.columns(index) @ (y - self.x[index])
+            self._tried = point, (change, self._pass(self._margins + change))
+        return self._tried[1]
+
+    def excess(self, index: Index, y: Array) -> float:
+        change, (_, value, slopes, _) = self._try(index, y)
+        by_values = value - self._value - self._slopes @ change
+        return trusted_excess(by_values, (slopes - self._slopes) @ change, self._value)
+
+    def move(self, index: Index, y: Array) -> None:
+        self._settle(self._try(index, y)[1])
+        self.x[index] = y
