@@ -1,0 +1,1 @@
+"""SMPS files, tables and TOML models to problems."""

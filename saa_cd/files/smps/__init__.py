@@ -1,0 +1,60 @@
+"""Two-stage programs in the SMPS format."""
+
+import os
+from pathlib import Path
+
+from ...twostage import TwoStage
+from ..text import blamed_on, note
+from .build import build
+from .core import read_core
+from .folder import find_files
+from .laws import Finite, check_probabilities
+from .stages import read_stages
+from .stoch import read_stoch
+
+
+def read_smps(
+    path: str | os.PathLike[str],
+    *,
+    stoch: str | os.PathLike[str] | None = None,
+    maximize: bool = False,
+    normalize: bool = False,
+) -> TwoStage:
+    """Read a two-stage program from its core, time and stoch files.
+
+    Parameters
+    ----------
+    path : path-like
+        The folder, or any of the three files. Each may be gzipped, and may hold 100 MB unpacked.
+    stoch : path-like, optional
+        The stoch file, where there are several: a name in the folder, or a path.
+    maximize : bool
+        Maximise, for a core file that does not say so.
+    normalize : bool
+        Rescale probabilities whatever their sum. Without it they must sum to 1 within 0.5%.
+
+    Returns
+    -------
+    TwoStage
+        The problem, with the names of the files.
+
+    Raises
+    ------
+    ValueError
+        With file, line and cause, if a file is damaged or states what is not supported.
+
+    Examples
+    --------
+    >>> import saa_cd as sc
+    >>> sc.read_smps("examples/depots").names
+    ['NORTH', 'SOUTH']
+    """
+    core_path, time_path, stoch_path = find_files(Path(path), None if stoch is None else Path(stoch))
+    core = read_core(core_path)
+    stages = read_stages(time_path, core)
+    laws = read_stoch(stoch_path, core, stages.periods)
+    check_probabilities([law for law in laws if isinstance(law, Finite)], normalize)
+    if maximize and core.maximize is False:
+        note(core_path, "OBJSENSE says to minimise, and is overruled")
+    with blamed_on(core_path):
+        return build(core, stages, laws, maximize or bool(core.maximize))

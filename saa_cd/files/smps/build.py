@@ -1,0 +1,144 @@
+"""Put core, stages and laws together as a two-stage problem."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...polyhedra import Polyhedron
+from ...sampling import Scenarios
+from ...twostage import TwoStage
+from ..text import FileError, note
+from .core import Core, Entry, sides
+from .laws import Continuous, Finite
+from .stages import Stages
+
+
+def build(core: Core, stages: Stages, laws: list[Finite | Continuous], maximize: bool) -> TwoStage:
+    if not stages.ordered:
+        _restore_first_stage_rows(core, stages, laws)
+    layout = _Layout(core, stages)
+    # This comes first, since it may change the core's first stage.
+    samplers, entries = _samplers(layout, laws)
+    (x, y), (first, second) = layout.columns, layout.rows
+
+    shape = len(core.rows), len(core.columns)
+    matrix = _sparse(
+        {entry[1:]: value for entry, value in core.values.items() if entry[0] == "matrix"}, shape
+    )
+    quadratic = _sparse(core.quadratic, (shape[1], shape[1]))
+    for i, j in zip(*matrix[first][:, y].nonzero(), strict=True):
+        row, column = core.rows.names[first[i]], core.columns.names[y[j]]
+        raise FileError(stages.path, f"first-stage row {row} holds the second-stage column {column}")
+    for i, j in zip(*quadratic[x][:, y].nonzero(), strict=True):
+        pair = f"{core.columns.names[x[i]]} and {core.columns.names[y[j]]}"
+        raise FileError(core.path, f"the quadratic term in {pair} joins the stages, which is not supported")
+
+    cost = matrix[[core.objective]].toarray()[0]
+    lower, upper = (np.array([core[side, -1, j] for j in range(shape[1])]) for side in ("lower", "upper"))
+    limits = np.array([_limits(core, row) for row in range(shape[0])])
+    H, P = quadratic[x][:, x], quadratic[y][:, y]
+    return TwoStage(
+        Polyhedron.from_rows(
+            matrix[first][:, x], limits[first, 0], limits[first, 1], lb=lower[x], ub=upper[x]
+        ),
+        cost[x],
+        q=cost[y],
+        T=matrix[second][:, x],
+        W=matrix[second][:, y],
+        row_lower=limits[second, 0],
+        row_upper=limits[second, 1],
+        y_lower=lower[y],
+        y_upper=upper[y],
+        P=P if P.nnz else None,
+        H=H if H.nnz else None,
+        constant=0.0 - core["rhs", core.objective, -1],
+        random=[layout.target(entry) for entry in entries],
+        sampler=samplers or None,
+        maximize=maximize,
+        names=[core.columns.names[j] for j in x],
+        row_names=[core.rows.names[i] for i in second],
+        recourse_names=[core.columns.names[j] for j in y],
+    )
+
+
+class _Layout:
+    """The rows and columns of each stage, and where an entry of the core goes."""
+
+    def __init__(self, core: Core, stages: Stages) -> None:
+        self.core, self.stages = core, stages
+        constraints = [row for row, kind in enumerate(core.row_types) if kind != "N"]
+        self.rows = [[i for i in constraints if (i in stages.rows) == late] for late in (False, True)]
+        self.columns = [sorted(set(range(len(core.columns))) - stages.columns), sorted(stages.columns)]
+        self.row_position = {row: k for stage in self.rows for k, row in enumerate(stage)}
+        self.column_position = {column: k for stage in self.columns for k, column in enumerate(stage)}
+
+    def constrains_first_stage(self, entry: Entry) -> bool:
+        _, row, column = entry
+        if row < 0:
+            return column not in self.stages.columns
+        return row != self.core.objective and row not in self.stages.rows
+
+    def target(self, entry: Entry) -> Any:
+        """Return the item of ``TwoStage``'s `random` for an entry."""
+        kind, row, column = entry
+        i, j = self.row_position.get(row), self.column_position.get(column)
+        recourse = column in self.stages.columns
+        if row == self.core.objective:
+            return ("constant",) if kind == "rhs" else ("q" if recourse else "c", j)
+        if kind == "matrix":
+            return ("W" if recourse else "T", i, j)
+        if kind == "fixed":
+            return [(("y_lower", j), 0.0), (("y_upper", j), 0.0)]
+        if kind != "rhs":
+            return (f"y_{kind}", j)
+        below, above = self.core.offsets(row)
+        if np.isinf(below) or np.isinf(above):
+            return ("row_upper" if np.isinf(below) else "row_lower", i)
+        return ("rhs", i) if below == above else [(("row_lower", i), below), (("row_upper", i), above)]
+
+
+def _samplers(layout: _Layout, laws: list[Finite | Continuous]) -> tuple[list[Any], list[Entry]]:
+    """Return the independent samplers, and the entry that each column of a draw sets."""
+    core, samplers, random = layout.core, [], []
+    for law in laws:
+        # MPS writes minus the objective's constant as its right-hand side.
+        signs = np.array([-1.0 if entry == ("rhs", core.objective, -1) else 1.0 for entry in law.entries])
+        values, weights = law.table(core) if isinstance(law, Finite) else (None, None)
+        kept = []
+        for k, (entry, line) in enumerate(law.entries.items()):
+            if not layout.constrains_first_stage(entry):
+                kept.append(k)
+                random.append(entry)
+            elif values is not None and np.ptp(values[:, k]) == 0:  # scenarios may restate the first stage
+                core.values.update(dict.fromkeys(sides(entry), values[0, k]))
+            else:
+                raise line.error(f"{core.describe(entry)} is random, but constrains the first stage")
+        if isinstance(law, Continuous):
+            samplers.append(law.sampler(signs[0]))
+        elif kept:
+            samplers.append(Scenarios((signs * values)[:, kept], weights))
+    return samplers, random
+
+
+def _restore_first_stage_rows(core: Core, stages: Stages, laws: list[Finite | Continuous]) -> None:
+    """Where order cannot tell, a row with no recourse and nothing random is of the first stage."""
+    late = {row for kind, row, column in core.values if kind == "matrix" and column in stages.columns}
+    stages.rows &= late | {row for law in laws for _, row, _ in law.entries}
+    start = core.columns.names[min(set(range(len(core.columns))) - stages.columns)]
+    note(
+        stages.path,
+        f"the core is out of stage order; the first stage is read as the columns from {start} "
+        "and the rows that hold nothing else",
+    )
+
+
+def _limits(core: Core, row: int) -> list[float]:
+    return [offset if np.isinf(offset) else core["rhs", row, -1] + offset for offset in core.offsets(row)]
+
+
+def _sparse(values: dict[tuple[int, int], float], shape: tuple[int, int]) -> sparse.csr_array:
+    rows, columns = np.array(list(values), dtype=np.int32).reshape(-1, 2).T
+    matrix = sparse.csr_array((np.array(list(values.values()), dtype=float), (rows, columns)), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,201 @@
+"""The core file: one linear or quadratic program in MPS form."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..text import FileError, note, quote
+from .lines import Line, Names, is_number, parse
+
+_SECTIONS = "NAME OBJSENSE OBJNAME ROWS COLUMNS RHS RANGES BOUNDS QUADOBJ QMATRIX".split()  # noqa: SIM905
+
+# What each bound type does to the lower and upper bound; None stands for the line's value.
+BOUND_TYPES: dict[str, dict[str, float | None]] = {
+    "LO": {"lower": None},
+    "UP": {"upper": None},
+    "FX": {"lower": None, "upper": None},
+    "FR": {"lower": -math.inf, "upper": math.inf},
+    "MI": {"lower": -math.inf},
+    "PL": {"upper": math.inf},
+}
+_DISCRETE_BOUNDS = {"BV": "integer", "LI": "integer", "UI": "integer", "SC": "semi-continuous"}
+
+# One number of the core, as (kind, row, column), with -1 for an index that the kind lacks.
+# The kinds are "matrix", "rhs", "range", "lower", "upper" and, for both bounds at once, "fixed".
+Entry = tuple[str, int, int]
+
+
+class Core:
+    """The program as the file states it. The objective is one of the rows."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.rows, self.columns = Names("row"), Names("column")
+        self.row_types: list[str] = []
+        self.objective = -1
+        self.maximize: bool | None = None
+        self.values: dict[Entry, float] = {}
+        self.quadratic: dict[tuple[int, int], float] = {}
+        self.sets = {"rhs": Names("set"), "range": Names("set")}
+
+    def __getitem__(self, entry: Entry) -> float:
+        if entry[0] == "fixed":
+            return self["lower", -1, entry[2]]
+        return self.values.get(entry, math.inf if entry[0] == "upper" else 0.0)
+
+    def offsets(self, row: int) -> tuple[float, float]:
+        """How far a constraint's lower and upper limits lie from its right-hand side."""
+        kind = self.row_types[row]
+        width = self.values.get(("range", row, -1), 0.0 if kind == "E" else math.inf)
+        return (-abs(width), 0.0) if kind == "L" or (kind == "E" and width < 0) else (0.0, abs(width))
+
+    def describe(self, entry: Entry) -> str:
+        kind, row, column = entry
+        if kind == "matrix":
+            return f"column {self.columns.names[column]} in row {self.rows.names[row]}"
+        if row >= 0:
+            return f"the {'right-hand side' if kind == 'rhs' else kind} of row {self.rows.names[row]}"
+        return f"the {kind} bound of column {self.columns.names[column]}"
+
+
+def sides(entry: Entry) -> list[Entry]:
+    """The entry itself, or the two bounds that a fixed one stands for."""
+    return [("lower", -1, entry[2]), ("upper", -1, entry[2])] if entry[0] == "fixed" else [entry]
+
+
+def read_core(path: Path) -> Core:
+    core = parse(path, _SECTIONS, lambda lines: _Reader(path).read(lines))
+    for column, name in enumerate(core.columns.names):
+        if core["upper", -1, column] < 0 and ("lower", -1, column) not in core.values:
+            core.values["lower", -1, column] = -math.inf
+            note(path, f"column {name} has a negative upper bound and no lower one, which is taken as -inf")
+    for kind, sets in core.sets.items():
+        if len(sets) > 1:
+            note(path, f"the {kind} sets {', '.join(sets.names)} are all applied, as one")
+    return core
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.core = Core(path)
+        self.objective_name: Line | None = None
+        self.bound_sets: dict[Entry, str] = {}
+        self.unmatched: dict[tuple[int, int], Line] = {}
+
+    def read(self, lines: Iterator[Line]) -> Core:
+        readers = {
+            "OBJSENSE": self.sense,
+            "OBJNAME": self.name_objective,
+            "ROWS": self.row,
+            "COLUMNS": self.column,
+            "RHS": self.limit,
+            "RANGES": self.limit,
+            "BOUNDS": self.bound,
+            "QUADOBJ": self.quadratic,
+            "QMATRIX": self.quadratic,
+        }
+        for line in lines:
+            if not line.opens or (line.section.startswith("OBJ") and len(line.fields) > 1):
+                readers[line.section](line)
+        core = self.core
+        for line in self.unmatched.values():
+            raise line.error("QMATRIX lists both triangles, and this entry's mirror image is missing")
+        if "N" not in core.row_types:
+            raise FileError(core.path, "there is no objective: no row has type N")
+        core.objective = core.row_types.index("N")
+        if named := self.objective_name:
+            core.objective = core.rows.find(named.fields[-1], named)
+            if core.row_types[core.objective] != "N":
+                raise named.error("the objective must be a row of type N")
+        return core
+
+    def sense(self, line: Line) -> None:
+        word = " ".join(line.fields[line.opens :]).upper()
+        if word not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
+            raise line.malformed("MIN or MAX")
+        self.core.maximize = word.startswith("MAX")
+
+    def name_objective(self, line: Line) -> None:
+        self.objective_name = line
+
+    def row(self, line: Line) -> None:
+        if len(line.fields) != 2:
+            raise line.malformed("type name")
+        kind, name = line.fields
+        if kind.upper() not in ("N", "L", "G", "E"):
+            raise line.error(f"unknown row type {quote(kind)}; the types are N, L, G and E")
+        if name in self.core.rows.exact:
+            raise line.error(f"row {name} is declared twice")
+        self.core.rows.add(name)
+        self.core.row_types.append(kind.upper())
+
+    def column(self, line: Line) -> None:
+        name, *pairs = line.fields
+        if len(pairs) == 2 and pairs[0].strip("'\"").upper() == "MARKER" and not is_number(pairs[1]):
+            raise line.error(f"integer variables (marker {pairs[1]}) are not supported")
+        if len(pairs) not in (2, 4):
+            raise line.malformed("column row value [row value]")
+        self.store(line, "matrix", self.core.columns.add(name), pairs)
+
+    def limit(self, line: Line) -> None:
+        kind = "rhs" if line.section == "RHS" else "range"
+        if not 2 <= len(line.fields) <= 5:
+            raise line.malformed("[set] row value [row value]")
+        named = len(line.fields) % 2
+        if not named and line.fields[0] not in self.core.rows and line.fields[1] in self.core.rows:
+            raise line.malformed("[set] row value [row value]")
+        self.store(line, kind, -1, line.fields[named:])
+        if named:
+            self.core.sets[kind].add(line.fields[0])
+
+    def store(self, line: Line, kind: str, column: int, pairs: list[str]) -> None:
+        core = self.core
+        for name, field in zip(pairs[::2], pairs[1::2], strict=True):
+            row = core.rows.find(name, line)
+            entry, value = (kind, row, column), line.value(field, limit=kind != "matrix")
+            # Some programs add up a repeated coefficient, so even an equal one is ambiguous.
+            if entry in core.values and (kind == "matrix" or core.values[entry] != value):
+                raise line.error(f"{core.describe(entry)} is given twice")
+            if kind == "rhs" and math.isinf(value) and core.row_types[row] != ("L" if value > 0 else "G"):
+                raise line.error(f"{core.describe(entry)} cannot be {value}")
+            core.values[entry] = value
+
+    def bound(self, line: Line) -> None:
+        core, kind, rest = self.core, line.fields[0].upper(), line.fields[1:]
+        if kind in _DISCRETE_BOUNDS:
+            raise line.error(f"{_DISCRETE_BOUNDS[kind]} variables (bound type {kind}) are not supported")
+        if kind not in BOUND_TYPES:
+            raise line.error(f"unknown bound type {quote(kind)}; the types are {', '.join(BOUND_TYPES)}")
+        # FR, MI and PL need no value, but some programs write one.
+        valued = None in BOUND_TYPES[kind].values() or len(rest) == 3
+        valued = valued or (len(rest) == 2 and rest[1] not in core.columns and is_number(rest[1]))
+        if len(rest) - valued not in (1, 2):
+            raise line.malformed("type [set] column value")
+        given = line.value(rest[-1], limit=True) if valued else math.nan
+        column = core.columns.find(rest[-1 - valued], line)
+        group = rest[0] if len(rest) - valued == 2 else ""
+        for side, implied in BOUND_TYPES[kind].items():
+            entry, value = (side, -1, column), given if implied is None else implied
+            if self.bound_sets.setdefault(entry, group) != group and core[entry] != value:
+                raise line.error(f"{core.describe(entry)} differs between two bound sets; keep one")
+            if value == (math.inf if side == "lower" else -math.inf):
+                raise line.error(f"{core.describe(entry)} cannot be {value}")
+            core.values[entry] = value
+
+    def quadratic(self, line: Line) -> None:
+        if len(line.fields) not in (3, 5):
+            raise line.malformed("column column value")
+        terms, i = self.core.quadratic, self.core.columns.find(line.fields[0], line)
+        for name, field in zip(line.fields[1::2], line.fields[2::2], strict=True):
+            j, value = self.core.columns.find(name, line), line.value(field)
+            if self.unmatched.pop((j, i), None):
+                if terms[i, j] != value:
+                    raise line.error(f"QMATRIX is not symmetric in {line.fields[0]} and {name}")
+            elif (i, j) in terms:
+                raise line.error(
+                    f"the term in {line.fields[0]} and {name} is given twice; "
+                    "QUADOBJ lists one triangle, and QMATRIX both"
+                )
+            elif line.section == "QMATRIX" and i != j:
+                self.unmatched[i, j] = line
+            terms[i, j] = terms[j, i] = value

@@ -1,0 +1,189 @@
+"""The stoch file: INDEP, BLOCKS and SCENARIOS sections to independent laws on the core's entries."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..text import FileError, quote, suggestion
+from .core import Core, Entry, sides
+from .laws import RESCALE_WITHIN, Continuous, Finite
+from .lines import Line, Names, is_number, parse
+
+_SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
+_BOUNDS = {"LO": "lower", "UP": "upper", "FX": "fixed"}
+_MODES = ("REPLACE", "ADD", "MULTIPLY")
+
+
+def read_stoch(path: Path, core: Core, periods: Names) -> list[Finite | Continuous]:
+    laws = parse(path, _SECTIONS, lambda lines: _Reader(core, periods).read(lines))
+    if not any(law.entries for law in laws):
+        raise FileError(path, "the stoch file makes no entry random")
+    return laws
+
+
+class _Reader:
+    def __init__(self, core: Core, periods: Names) -> None:
+        self.core, self.periods = core, periods
+        self.laws: list[Finite | Continuous] = []
+        self.owners: dict[Entry, Line] = {}
+        self.named: dict[Entry | str | None, Finite] = {}  # by entry, by block, or None for the scenarios
+        self.scenarios = Names("parent scenario")
+        self.current: Finite | None = None
+        self.family, self.mode, self.section_start = "DISCRETE", "REPLACE", 0
+
+    def read(self, lines: Iterator[Line]) -> list[Finite | Continuous]:
+        for line in lines:
+            if line.opens:
+                self.header(line)
+            elif line.section == "INDEP":
+                self.independent(line)
+            elif line.section == "BLOCKS" and self.is_marked(line, "BL"):
+                self.block(line)
+            elif line.section == "SCENARIOS" and self.is_marked(line, "SC"):
+                self.scenario(line)
+            else:
+                self.changes(line)
+        return self.laws
+
+    def header(self, line: Line) -> None:
+        words = [word.upper() for word in line.fields[1:]]
+        self.mode = words.pop() if words and words[-1] in _MODES else "REPLACE"
+        self.family = " ".join(words) or "DISCRETE"
+        self.current, self.section_start = None, line.number
+        families = ["DISCRETE", "NORMAL", "UNIFORM"] if line.section == "INDEP" else ["DISCRETE"]
+        if self.family not in families:
+            raise line.error(
+                f"{line.section} {quote(self.family)} is not supported; "
+                f"the laws are {', '.join(families)}, and the modes {', '.join(_MODES)}"
+            )
+
+    def independent(self, line: Line) -> None:
+        entry, rest = self.entry(line, line.fields)
+        # Files disagree on the names of periods, but a stray number is a sign of shifted fields.
+        if len(rest) not in (2, 3) or (len(rest) == 3 and is_number(rest[1]) and rest[1] not in self.periods):
+            last = {"DISCRETE": "value [period] probability", "NORMAL": "mean [period] variance"}
+            raise line.malformed(f"column row {last.get(self.family, 'low [period] high')}")
+        if self.family != "DISCRETE":
+            self.continuous(line, entry, line.value(rest[0]), line.value(rest[-1]))
+            return
+        law = self.law(entry, self.core.describe(entry), line)
+        complete = law is not self.current and law.total >= 1 - RESCALE_WITHIN and line.value(rest[-1]) > 0
+        if complete or law.line.number < self.section_start:
+            raise self.two_laws(line, entry)
+        self.current = law
+        law.add(line, rest[-1])
+        self.change(line, law, entry, rest[0])
+
+    def continuous(self, line: Line, entry: Entry, first: float, second: float) -> None:
+        self.claim(line, entry)
+        if self.family == "NORMAL":
+            if second < 0:
+                raise line.error(f"the variance {second:g} is negative")
+            mean = self.applied(line, entry, first)
+            deviation = math.sqrt(second) * (abs(self.core[entry]) if self.mode == "MULTIPLY" else 1)
+            self.laws.append(Continuous({entry: line}, "norm", mean, deviation))
+        else:
+            if second < first:
+                raise line.error(f"the uniform law's upper end {second:g} is below its lower end {first:g}")
+            low, high = sorted(self.applied(line, entry, end) for end in (first, second))
+            self.laws.append(Continuous({entry: line}, "uniform", low, high - low))
+
+    def block(self, line: Line) -> None:
+        if len(line.fields) not in (3, 4):
+            raise line.malformed("BL block period probability")
+        law = self.current = self.law(line.fields[1].upper(), f"block {line.fields[1]}", line)
+        law.add(line, line.fields[-1], parent=0 if law.outcomes else None)
+
+    def scenario(self, line: Line) -> None:
+        if len(line.fields) not in (4, 5):
+            raise line.malformed("SC scenario parent probability period")
+        name, parent, probability = (field.strip("'\"") for field in line.fields[1:4])
+        if name in self.scenarios.exact:
+            raise line.error(f"scenario {name} is declared twice")
+        from_core = parent.upper() == "ROOT" and parent not in self.scenarios.exact
+        self.current = self.law(None, "the scenarios", line)
+        self.current.add(line, probability, None if from_core else self.scenarios.find(parent, line))
+        self.scenarios.add(name)
+
+    def changes(self, line: Line) -> None:
+        if self.current is None:
+            raise line.error(
+                f"a value comes before the first {'BL' if line.section == 'BLOCKS' else 'SC'} line"
+            )
+        entry, rest = self.entry(line, line.fields)
+        if len(rest) != 1 and (len(rest) != 3 or entry[1] < 0):
+            raise line.malformed("column row value [row value]")
+        self.change(line, self.current, entry, rest[0])
+        if len(rest) == 3:
+            self.change(line, self.current, (entry[0], self.row(line, rest[1]), entry[2]), rest[2])
+
+    def law(self, key: Entry | str | None, title: str, line: Line) -> Finite:
+        if key not in self.named:
+            self.named[key] = Finite(title, line)
+            self.laws.append(self.named[key])
+        return self.named[key]
+
+    def change(self, line: Line, law: Finite, entry: Entry, field: str) -> None:
+        """Set an entry in the law's latest outcome."""
+        if entry not in law.entries:
+            self.claim(line, entry)
+            law.entries[entry] = line
+        changes = law.outcomes[-1].changes
+        if entry in changes:
+            raise line.error(f"{self.core.describe(entry)} is given twice in one outcome")
+        changes[entry] = self.applied(line, entry, line.value(field))
+
+    def applied(self, line: Line, entry: Entry, value: float) -> float:
+        if self.mode == "REPLACE":
+            return value
+        stated = self.core[entry]
+        if math.isinf(stated):
+            raise line.error(f"{self.mode} needs a finite value in the core for {self.core.describe(entry)}")
+        return stated + value if self.mode == "ADD" else stated * value
+
+    def claim(self, line: Line, entry: Entry) -> None:
+        for side in sides(entry):
+            if side in self.owners:
+                raise self.two_laws(line, side)
+            self.owners[side] = line
+
+    def two_laws(self, line: Line, entry: Entry) -> FileError:
+        earlier = self.owners[sides(entry)[0]].number
+        return line.error(f"{self.core.describe(entry)} is given two laws, here and on line {earlier}")
+
+    def is_marked(self, line: Line, mark: str) -> bool:
+        """Whether the line starts with this mark, and not with a column that happens to be so named."""
+        first, *rest = line.fields
+        return first.upper() == mark and not (
+            first in self.core.columns and rest and rest[0] in self.core.rows
+        )
+
+    def entry(self, line: Line, fields: list[str]) -> tuple[Entry, list[str]]:
+        """Return the entry that a line begins with, and the remaining fields."""
+        core, first = self.core, fields[0]
+        if len(fields) < 2:
+            raise line.malformed("column row value")
+        if first.upper() in _BOUNDS and self.is_marked(line, first.upper()):
+            named = len(fields) > 3 and (fields[2] in core.columns or not is_number(fields[2]))
+            column = core.columns.find(fields[1 + named], line)
+            return (_BOUNDS[first.upper()], -1, column), fields[2 + named :]
+        if first in core.rows and fields[1] not in core.rows and is_number(fields[1]):
+            return ("rhs", self.row(line, first), -1), fields[1:]
+        is_set, is_column = first in core.sets["rhs"].exact, first in core.columns.exact
+        if is_set and is_column:
+            raise line.error(f"{first} names both a column and the right-hand side; rename one")
+        if first in core.columns and not is_set:
+            return ("matrix", self.row(line, fields[1]), core.columns.find(first, line)), fields[2:]
+        if not is_set and (first in core.sets["range"] or first.upper() == "RANGES"):
+            raise line.error("random RANGES are not supported; write the row as two inequalities")
+        if first in core.sets["rhs"] or re.fullmatch(r"RHS\d*|RIGHT", first.upper()):
+            return ("rhs", self.row(line, fields[1]), -1), fields[2:]
+        near = suggestion(first, [*core.sets["rhs"].names, "RHS", *core.columns.names])
+        raise line.error(f"unknown column or right-hand side {quote(first)}{near}")
+
+    def row(self, line: Line, name: str) -> int:
+        row = self.core.rows.find(name, line)
+        if self.core.row_types[row] == "N" and row != self.core.objective:
+            raise line.error(f"row {name} is random, but is neither a constraint nor the objective")
+        return row

@@ -1,0 +1,65 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+Cell = str | float
+
+_CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s?|\s?[$€£¥]$")
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MISSING = re.compile(r"n/?a|n\.a\.|nan|null|none|missing|[+-]?inf|#.*|[\W_]*|[+-]?\d.*", re.IGNORECASE)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}'’\s])(?:\d{{2,3}}(?P=mark))*\d{{3}}"
+    if thousands == ".":  # groups of two are Indian, and never written with points: 1.02.2024 is a date
+        grouped = grouped.replace("{2,3}", "{3}")
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def to_number(cell: Cell, decimal: str) -> float | None:
+    """Return a cell's finite value under this decimal mark, or None if it has none."""
+    if isinstance(cell, float):
+        return cell if math.isfinite(cell) else None
+    text, factor = cell.removeprefix("'").replace("−", "-"), 1.0
+    if text.startswith("(") and text.endswith(")"):
+        text, factor = text[1:-1], -1.0
+    percent = text.endswith("%")
+    text = text[:-1].rstrip() if percent else _CURRENCY.sub(r"\1", text)
+    if not (match := _PATTERNS[decimal].fullmatch(text)):
+        return _TRUTH.get(cell.lower())
+    text = text.replace(match["mark"] or "_", "").replace(",", ".")
+    # Moving the exponent, unlike dividing, makes 7.3% the very same number as 0.073.
+    value = (
+        float(text + "e-2") if percent and "e" not in text.lower() else float(text) / (100 if percent else 1)
+    )
+    return factor * value if math.isfinite(value) else None
+
+
+def to_numbers(cells: Sequence[Cell], decimal: str) -> np.ndarray:
+    """Return the values of a column, with NaN where a cell has none."""
+    if decimal == ".":
+        try:
+            values = np.array(cells, dtype=float)
+        except ValueError:
+            pass
+        else:  # Python also reads "inf" and "1_000"
+            if np.isfinite(values).all() and not any("_" in cell for cell in cells if isinstance(cell, str)):
+                return values
+    known = {cell: to_number(cell, decimal) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells], dtype=float)
+
+
+def is_number(cell: Cell) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def could_be_value(cell: Cell) -> bool:
+    """Whether a cell looks like a number, a damaged one, or a mark for a missing one."""
+    return is_number(cell) or _MISSING.fullmatch(str(cell)) is not None

@@ -1,0 +1,346 @@
+"""The small program here costs 2X + 5Z + 3·max(d - X, 0), so each expected value is a line of arithmetic."""
+
+import contextlib
+import gzip
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import saa_cd as sc
+from saa_cd.errors import EmptyError
+from saa_cd.files.smps import laws, lines
+from saa_cd.files.text import FileError
+
+CORE = """NAME          SMALL
+ROWS
+ N  COST
+ L  CAP
+ G  NEED
+COLUMNS
+    X         COST      2              CAP       1
+    X         NEED      1
+    Z         COST      5              CAP       1
+    Y         COST      3              NEED      1
+RHS
+    B         CAP       10             NEED      4
+ENDATA
+"""
+TIME = """TIME          SMALL
+PERIODS
+    X         CAP                      ONE
+    Y         NEED                     TWO
+ENDATA
+"""
+DEMAND = """INDEP         DISCRETE
+    B         NEED      2              TWO       0.25
+    B         NEED      6              TWO       0.75
+"""
+COSTS = {5: 0.25, 17: 0.75}  # at X = 1 and Z = 0
+
+
+def stoch(body):
+    return f"STOCH\n{body.rstrip()}\nENDATA\n"
+
+
+def with_sections(text):
+    return CORE.replace("ENDATA", f"{text}\nENDATA")
+
+
+FILES = {"cor": CORE, "tim": TIME, "sto": stoch(DEMAND)}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(edit=lambda text: text, options=None, **files):
+        for ending, text in (FILES | files).items():
+            content = edit(text)
+            (tmp_path / f"p.{ending}").write_bytes(content.encode() if isinstance(content, str) else content)
+        return sc.read_smps(tmp_path, **options or {})
+
+    return read
+
+
+def costs(problem, x=(1, 0)):
+    """The law of the cost of a decision, as a dictionary."""
+    draws, weights = problem.law.scenarios()
+    values = problem.values(np.array(x, dtype=float), draws).round(6)
+    return {value: round(weights[values == value].sum(), 9) for value in values}
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        str,
+        str.lower,
+        lambda text: text.encode("utf-16"),
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text.replace("\n", "\r").rstrip(),
+        lambda text: b"* caf\xe9\x85 au lait\r\n\r\n" + text.encode() + b"\x1a",
+        lambda text: re.sub(" +", "\t", text),
+        lambda text: re.sub("(?m)^ +", "", text),
+        lambda text: re.sub("(?m)^", " ", text),
+        lambda text: text.replace("NEED ", "TO DO").replace("NEED", "TO DO").replace("X  ", "X 1"),
+        lambda text: text.replace("    B ", "      "),
+        lambda text: text.replace("0.25", "2.5D-1"),
+    ],
+)
+def test_layouts(read, edit):
+    assert costs(read(edit)) == COSTS
+
+
+def test_names_and_first_stage(read):
+    problem = read(sto=stoch(DEMAND.lower()), tim=TIME.lower())
+    assert problem.names == ["X", "Z"]
+    assert problem.feasible_set.project([20, -5]) == pytest.approx([10, 0])
+
+
+def test_explicit_periods(read):
+    time = "TIME\nPERIODS EXPLICIT\n A\n B\nROWS\n NEED B\n CAP A\nCOLUMNS\n X A\n Y B\n Z A\nENDATA"
+    assert costs(read(tim=time)) == COSTS
+
+
+def test_second_stage_listed_first(read):
+    *start, y = CORE[: CORE.index("RHS")].splitlines(keepends=True)
+    core = "".join([*start[:3], start[4], start[3], start[5], y, *start[6:]]) + CORE[CORE.index("RHS") :]
+    with pytest.warns(sc.SolverWarning, match="out of stage order"):
+        problem = read(cor=core)
+    assert costs(problem) == COSTS
+    assert not problem.feasible_set.contains([6, 6])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "INDEP DISCRETE\n B NEED 2 .25\n Y COST 0 .5\n B NEED 6 .75\n Y COST 3 .5\n B NEED 99 0",
+        "INDEP DISCRETE ADD\n RHS NEED -2 .25\n RHS NEED 2 .75\nINDEP MULTIPLY\n Y COST 0 .5\n Y COST 1 .5",
+        "BLOCKS DISCRETE\n BL D TWO .25\n B NEED 2\n BL Q TWO .5\n Y COST 0\n BL D TWO .75\n B NEED 6\n"
+        " BL Q TWO .5\n Y COST 3",
+        "BLOCKS\n BL A TWO .125\n B NEED 2\n Y COST 0\n BL A TWO .125\n Y COST 3\n BL A TWO .375\n B NEED 6\n"
+        " BL A TWO .375\n B NEED 6\n Y COST 3",
+        "SCENARIOS\n SC S1 'ROOT' .125 ONE\n B NEED 2 CAP 10\n SC S2 S1 .125 TWO\n Y COST 0\n"
+        " SC S3 S2 .375 TWO\n B NEED 6\n SC S4 ROOT .375 TWO\n B NEED 6",
+        "SCENARIOS DISCRETE ADD\n SC S1 ROOT .125 TWO\n B NEED -2\n SC S2 S1 .375 TWO\n B NEED 2\n"
+        " SC S3 S1 .125 TWO\n Y COST -3\n SC S4 S3 .375 TWO\n B NEED 2",
+    ],
+)
+def test_one_law_however_it_is_written(read, body):
+    problem = read(sto=stoch(body))
+    draws, weights = problem.law.scenarios()
+    law = dict(zip(map(tuple, draws), weights, strict=True))
+    assert law == {(2, 0): 0.125, (2, 3): 0.125, (6, 0): 0.375, (6, 3): 0.375}
+    assert costs(problem) == {2: 0.5, 5: 0.125, 17: 0.375}
+
+
+@pytest.mark.parametrize(
+    ("entry", "value", "cost"),
+    [
+        ("X NEED", 3, 5),
+        ("Z NEED", 2, 11),
+        ("Y NEED", 3, 5),
+        ("X COST", 7, 16),
+        ("B COST", 7, 4),
+        ("LO BND Y", 5, 17),
+        ("LO Y", 5, 17),
+        ("FX BND Y", 6, 20),
+    ],
+)
+def test_each_kind_of_random_entry(read, entry, value, cost):
+    assert costs(read(sto=stoch(f"INDEP DISCRETE\n {entry} {value} 1"))) == {cost: 1}
+
+
+def test_continuous_laws(read):
+    problem = read(sto=stoch("INDEP NORMAL\n B NEED 5 TWO 9\nINDEP UNIFORM ADD\n Y COST 1 5\n B COST 1 3"))
+    quantiles = problem.law.transform(np.array([[0.5, 0.5, 0.5], [0.841344746, 0.75, 0.75]]))
+    assert quantiles == pytest.approx(np.array([[5, 6, -2], [8, 7, -1.5]]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "width", "low", "high"), [("G", -1, 6, 7), ("L", 1, 5, 6), ("E", 1, 6, 7), ("E", -1, 5, 6)]
+)
+def test_a_range_moves_with_a_random_right_hand_side(read, kind, width, low, high):
+    core = with_sections(f"RANGES\n R NEED {width}").replace("G  NEED", f"{kind}  NEED")
+    law = stoch("INDEP\n B NEED 6 1\n Y COST 1 .5\n Y COST -1 .5")
+    assert costs(read(cor=core, sto=law), x=(0, 0)) == {low: 0.5, -high: 0.5}
+
+
+@pytest.mark.parametrize(
+    ("bounds", "low", "high"),
+    [
+        (" LO S X 1\n UP T X 3", 1, 3),
+        (" FX X 2", 2, 2),
+        (" FR S X", -np.inf, np.inf),
+        (" MI X\n UP X -1", -np.inf, -1),
+        (" MI S X 0", -np.inf, np.inf),
+        (" UP S X 1\n PL S X", 0, np.inf),
+        (" LO S X -1e30\n UP S X Inf", -np.inf, np.inf),
+    ],
+)
+def test_bound_types(read, bounds, low, high):
+    X = read(cor=with_sections(f"BOUNDS\n{bounds}")).feasible_set
+    assert (X.lb[0], X.ub[0]) == (low, high)
+
+
+def test_a_negative_upper_bound_frees_the_lower_one(read):
+    with pytest.warns(sc.SolverWarning, match="negative upper bound"):
+        assert read(cor=with_sections("BOUNDS\n UP S X -1")).feasible_set.lb[0] == -np.inf
+
+
+def test_an_empty_first_stage_keeps_its_own_error(read):
+    with pytest.raises(EmptyError):
+        read(cor=with_sections("BOUNDS\n LO S X 11"))
+
+
+@pytest.mark.parametrize("terms", ["QUADOBJ\n X Z 1", "QMATRIX\n X Z 1\n Z X 1"])
+def test_quadratic_terms_and_a_constant(read, terms):
+    core = with_sections(f" B COST -100\n{terms}\n X X 2\n Z Z 4\n Y Y 2")
+    first = 100 + (2 + 5) + (1 + 1 + 2)
+    assert costs(read(cor=core), x=(1, 1)) == {first + 3 + 1: 0.25, first + 15 + 25: 0.75}
+
+
+def test_objective_sense(read):
+    assert not read().maximize
+    assert read(options={"maximize": True}).maximize
+    for sense in ("OBJSENSE MAX\n", "OBJSENSE\n    MAXIMIZE\n", "OBJSENSE\nMAX\n"):
+        assert read(cor=CORE.replace("ROWS", sense + "ROWS")).maximize
+
+
+def test_the_objective_among_several_free_rows(read):
+    core = CORE.replace("ROWS", "OBJNAME\n COST\nROWS\n N  OTHER").replace("RHS", " Y OTHER 9\nRHS")
+    assert costs(read(cor=core)) == COSTS
+
+
+def test_probabilities_are_rescaled_only_when_near_1_or_on_request(read):
+    near, far = (stoch(f"INDEP\n B NEED 2 {p}\n B NEED 6 {3 * p}") for p in (0.25125, 0.252))
+    with pytest.warns(sc.SolverWarning, match="line 3.*sum to 1.005"):
+        assert costs(read(sto=near)) == COSTS
+    with pytest.raises(ValueError, match="line 3.*sum to 1.008.*normalize"):
+        read(sto=far)
+    with pytest.warns(sc.SolverWarning, match="rescaled"):
+        assert costs(read(sto=far, options={"normalize": True})) == COSTS
+
+
+@pytest.mark.parametrize(
+    ("ending", "text", "line", "cause"),
+    [
+        ("cor", CORE.replace("10 ", "1O "), 12, "'1O' is not a number"),
+        ("cor", CORE.replace("5  ", "nan"), 9, "'nan' is not a number"),
+        ("cor", CORE.replace("5  ", "inf"), 9, "must be finite"),
+        ("cor", CORE.replace("NEED      4", "NEAD      4"), 12, "unknown row 'NEAD'; did you mean 'NEED'"),
+        ("cor", CORE.replace("COLUMNS", "COLUMNS\n M 'MARKER' 'INTORG'"), 7, "integer variables"),
+        ("cor", CORE.replace("RHS", " X CAP 2\nRHS"), 11, "given twice"),
+        ("cor", CORE[:-30], 12, "cut off"),
+        ("cor", CORE + "QUADOBJ\n", 14, "after ENDATA"),
+        ("cor", with_sections("BOUNDS\n BV S X"), 14, "integer variables"),
+        ("cor", with_sections("BOUNDS\n UP S X 1\n UP T X 2"), 15, "two bound sets"),
+        ("cor", with_sections("BONDS"), 13, "unknown section 'BONDS'; did you mean 'BOUNDS'"),
+        ("cor", with_sections("QUADOBJ\n X Z 1\n Z X 1"), 15, "one triangle"),
+        ("cor", with_sections("QMATRIX\n X Z 1"), 14, "mirror image"),
+        ("cor", with_sections("QUADOBJ\n X Y 1"), None, "joins the stages"),
+        ("cor", "", None, "empty"),
+        ("tim", TIME.replace("ENDATA", " Z NEED THREE\nENDATA"), 5, "more than two stages"),
+        ("tim", TIME.replace("Y  ", "Z  "), None, "row CAP holds the second-stage column Z"),
+        ("tim", TIME.replace("Y  ", "X  "), 4, "needs a column"),
+        ("sto", stoch("CHANCE\n G C NEED 0.9"), 2, "chance constraints"),
+        ("sto", stoch("INDEP GAMMA"), 2, "not supported"),
+        ("sto", stoch("INDEP\n YY COST 1 1"), 3, "unknown column"),
+        ("sto", stoch("INDEP\n B NEED 1 7 1"), 3, "expected"),
+        ("sto", stoch("INDEP\n B NEED 1 -1"), 3, "negative"),
+        ("sto", stoch("INDEP NORMAL\n B NEED 1 -1"), 3, "variance"),
+        ("sto", stoch("INDEP\n B CAP 1 .5\n B CAP 2 .5"), 3, "first stage"),
+        ("sto", stoch("INDEP\n B NEED 1 1\n Y COST 1 1\n B NEED 2 1"), 5, "two laws"),
+        ("sto", stoch(DEMAND + DEMAND), 6, "two laws"),
+        ("sto", stoch(DEMAND + "BLOCKS\n BL A TWO 1\n B NEED 1"), 7, "two laws, here and on line 3"),
+        ("sto", stoch("INDEP\n FX S Y 1 1\n LO S Y 1 1"), 4, "two laws"),
+        ("sto", stoch("BLOCKS\n B NEED 1"), 3, "before the first BL"),
+        ("sto", stoch("SCENARIOS\n SC A NOBODY 1 TWO"), 3, "unknown parent"),
+        ("sto", stoch("SCENARIOS\n SC A ROOT .5 TWO\n SC B A .5 TWO\n UP S Y 9"), 5, "finite"),
+        ("sto", stoch("INDEP"), None, "no entry random"),
+    ],
+)
+def test_bad_input_names_file_line_and_cause(read, ending, text, line, cause):
+    with pytest.raises(FileError, match=cause) as caught:
+        read(**{ending: text})
+    assert str(caught.value).split(": ")[0].endswith(f"p.{ending}" + (f", line {line}" if line else ""))
+
+
+def test_size_limits(read, monkeypatch):
+    monkeypatch.setattr(laws, "VALUE_LIMIT", 1)
+    with pytest.raises(ValueError, match="2 outcomes of 1 entries pass the limit"):
+        read()
+    monkeypatch.setattr(lines, "SIZE_LIMIT", 10**4)
+    with pytest.raises(ValueError, match="too large"):
+        read(cor=gzip.compress(("*\n" * 10**4 + CORE).encode()))
+
+
+def test_choosing_among_the_files_of_a_folder(tmp_path):
+    other = stoch("INDEP\n B NEED 3 1")
+    for name, text in {"A.CORE": CORE, "a.time.gz": TIME, "a.sto": FILES["sto"], "a-3.stoch": other}.items():
+        (tmp_path / name).write_bytes(gzip.compress(text.encode()) if "gz" in name else text.encode())
+    for path in (tmp_path, tmp_path / "A.CORE"):
+        with pytest.raises(ValueError, match="several stoch files: 'a-3.stoch', 'a.sto'.*path.*stoch="):
+            sc.read_smps(path)
+    assert costs(sc.read_smps(tmp_path, stoch="a.sto")) == COSTS
+    for ending, text in FILES.items():
+        (tmp_path / f"b.{ending}").write_text(text.replace("COST      2", "COST      3"))
+    assert costs(sc.read_smps(tmp_path / "a-3.stoch")) == {8: 1}
+    assert costs(sc.read_smps(tmp_path / "b.tim")) == {6: 0.25, 18: 0.75}
+    with pytest.raises(ValueError, match="several core files"):
+        sc.read_smps(tmp_path)
+    (tmp_path / "b.sto").unlink()
+    with pytest.raises(ValueError, match="no stoch file"):
+        sc.read_smps(tmp_path / "b.cor")
+
+
+def damaged(text, rng):
+    """Cut, repeat, drop or overwrite a few bytes, words or lines."""
+    words = [*text.split(), "", "0", "-1", "1e19", "1e30", "-inf", "FX", "UP", "BL", "\n", "\0", "é"]
+    pieces = [list(text), re.split(r"(\s+)", text), text.splitlines(keepends=True)][rng.integers(3)]
+    for _ in range(rng.integers(1, 3)):
+        at = rng.integers(len(pieces))
+        pieces[at] = ["", pieces[at] * 2, rng.choice(pieces), rng.choice(words)][rng.integers(4)]
+    return "".join(pieces[: rng.integers(len(pieces))] if rng.random() < 0.05 else pieces)
+
+
+def test_damage_gives_a_problem_or_a_file_error(read):
+    files = {
+        "cor": with_sections("RANGES\n R NEED 9\nBOUNDS\n UP S X 8\n MI S Y\nQUADOBJ\n X X 1\n Y Y 1"),
+        "tim": TIME,
+        "sto": stoch(
+            DEMAND + "BLOCKS ADD\n BL A TWO .5\n Y COST 1\n BL A TWO .5\n"
+            "SCENARIOS\n SC S ROOT .5 TWO\n UP S Y 20\n SC T S .5 TWO\n X NEED 2"
+        ),
+    }
+    rng, survivors = np.random.default_rng(0), 0
+    for ending in rng.choice(list(files), 900):
+        with warnings.catch_warnings(), contextlib.suppress(FileError, EmptyError):
+            warnings.simplefilter("ignore", sc.SolverWarning)
+            survivors += isinstance(read(**files | {ending: damaged(files[ending], rng)}), sc.Problem)
+    assert 0 < survivors < 900
+
+
+REFUSED = {
+    "lands-typo": "sum to 0.99",
+    "pgp2-normal": "DNODE2 is given two laws",
+    "lands-3stage": "3 stages",
+    "sslp-5-25-50": "integer variables",
+    "dakota-chance": "chance constraints",
+}
+NOTED = {"pltexpA2-16": "sum to 1.0002", "prod-mix": "sum to 0.999", "capacq": "out of stage order"}
+COUNTS = {"lands-1e6": 10**6, "gbd": 646_425, "20term": 2**40, "4node": 32_768, "stormG2-27": 27, "bl42": 4}
+
+
+def test_the_public_instances(data):
+    for folder in (data / "smps").iterdir():
+        expected = contextlib.nullcontext()
+        if folder.name in REFUSED:
+            expected = pytest.raises(FileError, match=rf"line \d+: .*{REFUSED[folder.name]}")
+        elif folder.name in NOTED:
+            expected = pytest.warns(sc.SolverWarning, match=NOTED[folder.name])
+        with expected:
+            problem = sc.read_smps(folder)
+            if folder.name in COUNTS:
+                assert problem.law.count == COUNTS[folder.name]
+            for solution in folder.glob("*.sol"):
+                assert len(problem.names) == int(solution.read_text().split()[0])
