@@ -1,6 +1,7 @@
 """TOML files, with their keys and values checked."""
 
 import math
+import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -9,6 +10,9 @@ from typing import Any, NamedTuple
 from .text import MEGABYTE, FileError, decode, listing, note, quote, read_bytes, suggestion
 
 SIZE_LIMIT = 10 * MEGABYTE
+
+# Text pasted from a document brings no-break spaces, which TOML allows only in strings and comments.
+_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|\xa0""")
 
 
 class Kind(NamedTuple):
@@ -46,7 +50,7 @@ def load_toml(path: Path) -> dict[str, Any]:
     """Return a model file's tables: ``problem``, and ``study`` if it has one. Their keys are not checked."""
     text, guessed = decode(path, read_bytes(path, SIZE_LIMIT))
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_PASTED_SPACE.sub(lambda match: match[1] or " ", text))
     except (ValueError, RecursionError) as error:
         hint = "; write a path with / or in 'single quotes'" if "\\" in text else ""
         raise FileError(path, f"not valid TOML: {error}{hint}") from None

@@ -64,6 +64,11 @@ def test_newsvendor(read, encoding):
     assert problem.feasible_set.project([20, 30]) == pytest.approx([6, 3])
 
 
+def test_no_break_spaces_are_blanks_outside_strings(read):
+    problem = read(NEWSVENDOR + 'names\xa0=\xa0["a\xa0b", "c",\xa0"d"]')
+    assert problem.names == ["a\xa0b", "c", "d"]
+
+
 def test_a_technology_sets_the_number_of_variables(read):
     problem = read(NEWSVENDOR + 'technology = [[0.5], [1], [2]]\nnames = ["flour"]\nsmoothing = 0.1')
     assert problem.names == ["flour"]

@@ -146,6 +146,7 @@ def test_options(read, content, options, values):
         ("a b\n100 200\n", {}, "delimiter=' '"),
         ("shop,101,205\nx,1,2\n", {}, "header=1"),
         ("2019,2020\n1,5\n", {}, "header=1"),
+        pytest.param("a," * 4000 + "\n" + "1,2\n" * 4000, {"header": 1}, "too large", id="sparse and wide"),
         ("a,a\n1,2\n", {}, "2 columns are named 'a'"),
         ("s,a\nx,1\nTotal,1\ny,2\n", {}, "row 3.*'Total'"),
         (PLAIN, {"columns": ["ryee"]}, "did you mean 'rye'"),

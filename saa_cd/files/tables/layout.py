@@ -2,11 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..text import FileError, listing, note, quote
 from .delimited import Row
 from .numbers import Cell, could_be_value, is_number, to_number
+
+CELL_LIMIT = 10_000_000
 
 _SAMPLE = 200
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -33,8 +36,11 @@ def header_and_data(path: Path, rows: list[Row], header: int | None) -> tuple[li
         note(path, f"left out {_rows(len(empty))} without content, the first here", empty[0], "row")
     if len(data) > 1 and (label := _total(data[-1][1])):
         note(path, f"left out the last row, labelled {quote(label)}", data.pop()[0], "row")
+    del names[1 + max(_last(cells) for cells in (names, *(cells for _, cells in data))) :]
+    if len(names) * len(data) > CELL_LIMIT:
+        raise FileError(path, f"the table is too large: the limit is {CELL_LIMIT:,} cells")
     for number, cells in data:
-        if any(cell != "" for cell in cells[len(names) :]):
+        if _last(cells) >= len(names):
             cause = f"{len(cells)} cells, where the table has {len(names)} columns"
             raise FileError(path, f"{cause}; is the delimiter also used in a number or label?", number, "row")
         if label := _total(cells):
@@ -43,6 +49,14 @@ def header_and_data(path: Path, rows: list[Row], header: int | None) -> tuple[li
             )
         cells += [""] * (len(names) - len(cells))
     return names, data
+
+
+def _last(cells: Sequence[Cell]) -> int:
+    """The position of the last cell that is not empty, or -1."""
+    k = len(cells) - 1
+    while k >= 0 and cells[k] == "":
+        k -= 1
+    return k
 
 
 def _rows(count: int) -> str:

@@ -1,14 +1,17 @@
 """Numbers as people write them, with a decimal point or a decimal comma."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 Cell = str | float
 
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s?|\s?[$€£¥]$")
+_LABEL = re.compile(r"[a-df-zA-DF-Z:/]|\d-")  # rules out most dates and words cheaply
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"n/?a|n\.a\.|nan|null|none|missing|[+-]?inf|#.*|[\W_]*|[+-]?\d.*", re.IGNORECASE)
 
@@ -44,19 +47,18 @@ def to_number(cell: Cell, decimal: str) -> float | None:
 
 def to_numbers(cells: Sequence[Cell], decimal: str) -> np.ndarray:
     """Return the values of a column, with NaN where a cell has none."""
-    if decimal == ".":
-        try:
-            values = np.array(cells, dtype=float)
-        except ValueError:
-            pass
-        else:  # Python also reads "inf" and "1_000"
-            if np.isfinite(values).all() and not any("_" in cell for cell in cells if isinstance(cell, str)):
-                return values
+    with contextlib.suppress(TypeError, ValueError):  # plain numbers, the usual case, are read at once
+        text = "\0".join(cast("Sequence[str]", cells))
+        if not re.search(rf"[^-+\deE\0{decimal}]", text):
+            values = np.array(text.replace(",", ".").split("\0"), dtype=float)
+            return np.where(np.isfinite(values), values, np.nan)
     known = {cell: to_number(cell, decimal) for cell in set(cells)}
     return np.array([known[cell] for cell in cells], dtype=float)
 
 
 def is_number(cell: Cell) -> bool:
+    if isinstance(cell, str) and _LABEL.search(cell):
+        return cell.lower() in _TRUTH
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 

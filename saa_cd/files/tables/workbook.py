@@ -8,10 +8,10 @@ from typing import Any
 
 from ..text import MEGABYTE, FileError, listing, note, quote, too_large
 from .delimited import Row
+from .layout import CELL_LIMIT
 from .numbers import Cell, is_number
 
 UNPACKED_LIMIT = 200 * MEGABYTE
-CELL_LIMIT = 10_000_000
 
 
 def read_sheet(path: Path, content: bytes, sheet: str | None) -> list[Row]:
