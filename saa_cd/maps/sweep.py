@@ -45,7 +45,8 @@ class Sweep(Descent):
             elif X.block_sizes[run].max() == 1:
                 least = min(least, self._scalars(run))
             else:
-                least = min(least, sweep_blocks(run, *self._shared, *X.layout, *X.single_rows))
+                arguments = self._shared + X.layout + X.single_rows
+                least = min(least, sweep_blocks(run, *arguments))
         return least
 
     def _scalars(self, blocks: Array | None) -> float:

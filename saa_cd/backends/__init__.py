@@ -1,0 +1,1 @@
+"""Thin calls into the linear and quadratic programming libraries."""

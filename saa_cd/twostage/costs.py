@@ -1,0 +1,152 @@
+"""The cost of a decision in each of a fixed set of scenarios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array
+from ..errors import Stop
+from ..polyhedra import Polyhedron
+from .entries import Entries, spell
+from .recourse import Recourse
+from .stage import Affine, Stage
+
+_FENCES = 20
+
+
+class Costs:
+    """g(x, ξ) on fixed draws, split into a part that they share and a part of their own.
+
+    ``slopes``, ``fences`` and ``hessian`` refer to the x last given to ``own``.
+    """
+
+    typical = 1.0
+    extent = 1.0
+    curved = False
+
+    def shared(self, x: Array) -> tuple[float, Array]:
+        """The shared part and its gradient."""
+        return 0.0, np.zeros(len(x))
+
+    def own(self, x: Array, halt: bool = False) -> Array:
+        """Each scenario's own part. With ``halt``, some may be nan if another is inf."""
+        raise NotImplementedError
+
+    def slopes(self, mix: sparse.csr_array) -> Array:
+        """``mix`` times the own parts' gradients."""
+        raise NotImplementedError
+
+    def fences(self) -> tuple[Array, Array, Array]:
+        """Some infeasible scenarios, with the violations and slopes of their feasibility cuts."""
+        raise NotImplementedError
+
+    def hessian(self, weights: Array) -> Array:
+        raise NotImplementedError
+
+    def work(self) -> float:
+        """Rough microseconds spent in solvers so far."""
+        return 0.0
+
+    def inherit(self, other: Costs) -> None:
+        """Take over what was learnt on other draws."""
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """``c'x + x'Hx/2 + constant``. The last entry of ``cost`` is the constant; ``random`` sets c."""
+
+    cost: Affine
+    H: sparse.csr_array | None
+    random: Entries
+
+    def merged(self, stage: Stage, X: Polyhedron) -> Stage:
+        """Both stages as one program in (x, y), without the constant. Its T is a column of zeros."""
+        m, n, random = X.size, len(stage.q), stage.random
+        c = self.cost.base[:-1].copy()
+        c[self.random.i] = 0.0
+        bends = [sparse.csr_array((k, k)) if M is None else M for M, k in ((self.H, m), (stage.P, n))]
+        P = sparse.block_diag(bends, format="csr")
+        W = sparse.block_array([[stage.T, stage.W], [X.rows, None]], format="csr")
+        return Stage(
+            q=np.concatenate([c, stage.q]),
+            T=sparse.csr_array((W.shape[0], 1)),
+            W=W,
+            P=P if P.nnz else None,
+            row_lower=np.concatenate([stage.row_lower, X.row_lower]),
+            row_upper=np.concatenate([stage.row_upper, X.row_upper]),
+            y_lower=np.concatenate([X.lb, stage.y_lower]),
+            y_upper=np.concatenate([X.ub, stage.y_upper]),
+            random={
+                **random,
+                "q": self.random + random["q"].moved(m),
+                "T": random["T"].none(),
+                "W": random["T"] + random["W"].moved(0, m),
+                "y_lower": random["y_lower"].moved(m),
+                "y_upper": random["y_upper"].moved(m),
+            },
+            width=stage.width,
+        )
+
+
+class TwoStageCosts(Costs):
+    def __init__(self, first: FirstStage, stage: Stage, xi: Array) -> None:
+        self.first, self.stage, self.xi = first, stage, xi
+        self.recourse = Recourse(stage, xi)
+        self.typical, self.extent = stage.magnitudes(xi)[0], stage.extent(xi)
+        self.curved = first.H is not None or stage.P is not None
+        self.x: Array | None = None
+
+    def shared(self, x: Array) -> tuple[float, Array]:
+        c, constant = self.first.cost.base[:-1], self.first.cost.base[-1]
+        bend = 0.0 if self.first.H is None else self.first.H @ x
+        return float((c + bend / 2) @ x + constant), c + bend
+
+    def own(self, x: Array, halt: bool = False) -> Array:
+        recourse, slope = self.recourse, self.first.cost.slope
+        if self.x is None or not np.array_equal(x, self.x) or np.isnan(recourse.values).any():
+            self.x = None
+            recourse.solve(x, halt=halt)
+            self.x = np.array(x)
+        return recourse.values + self.xi @ (slope.T @ np.append(x, 1.0)) if slope.nnz else recourse.values
+
+    def slopes(self, mix: sparse.csr_array) -> Array:
+        slopes, slope = self.recourse.slopes(mix), self.first.cost.slope
+        return slopes + (mix @ self.xi) @ slope[:-1].T if slope.nnz else slopes
+
+    @cached_property
+    def _violation(self) -> Recourse:
+        return Recourse(self.stage.elastic, self.xi)
+
+    def fences(self) -> tuple[Array, Array, Array]:
+        assert self.x is not None
+        if self.recourse.crossed.any():
+            return np.flatnonzero(self.recourse.crossed)[:1], np.ones(1), np.zeros((1, len(self.x)))
+        violation = self._violation
+        violation.solve(self.x)
+        # One cut for each direction: that of the scenario which is furthest from feasible.
+        order = np.argsort(-violation.values, kind="stable")[: 50 * _FENCES]
+        order = order[: max(1, int((violation.values[order] > 1e-9 * violation.units[0]).sum()))]
+        pick = sparse.csr_array(
+            (np.ones(len(order)), order, np.arange(len(order) + 1)), shape=(len(order), len(self.xi))
+        )
+        slopes = violation.slopes(pick)
+        slopes[np.abs(slopes) < 1e-12 * np.abs(slopes).max(axis=1, keepdims=True)] = 0.0
+        kept = np.sort(np.unique(slopes, axis=0, return_index=True)[1])[:_FENCES]
+        if violation.values[order[0]] <= 0:
+            raise Stop("stalled", f"the draw {spell(self.xi[order[0]])} is on the edge of feasibility")
+        return order[kept], violation.values[order[kept]], slopes[kept]
+
+    def hessian(self, weights: Array) -> Array:
+        own = 0.0 if self.stage.P is None else self.recourse.hessian(weights)
+        return np.asarray(own + (0.0 if self.first.H is None else self.first.H.toarray()))
+
+    def work(self) -> float:
+        return self.recourse.solves * self.recourse.effort
+
+    def inherit(self, other: Costs) -> None:
+        if isinstance(other, TwoStageCosts):
+            self.recourse.inherit(other.recourse)

@@ -1,0 +1,274 @@
+"""Two-stage programs from arrays, exact and smoothed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, between, matrix, real_array, vector, whole_number
+from ..objectives.convexity import require_convex, require_symmetric
+from ..polyhedra.polyhedron import Polyhedron, require_polyhedron
+from ..sampling.streams import Seed, root_seed, stream
+from .average import ScenarioProblem, as_draws
+from .costs import FirstStage, TwoStageCosts
+from .entries import Entries, parse_random
+from .linear import Simplex
+from .quadratic import ActiveSet
+from .recourse import Recourse
+from .stage import Stage, affine
+
+_INFINITE = 1e20
+
+
+class _Staged(ScenarioProblem):
+    """What the exact and the smoothed problem share."""
+
+    first: FirstStage
+    stage: Stage
+
+    def costs(self, xi: Array) -> TwoStageCosts:
+        return TwoStageCosts(self.first, self.stage, xi)
+
+    def _checked(self, xi: Any) -> Array:
+        return as_draws(xi, self.stage.width)
+
+    def foresight(self, xi: Array) -> Array:
+        """Each draw's optimum, had it been known before x was chosen."""
+        xi, X = self._checked(xi), self.feasible_set
+        merged = Recourse(self.first.merged(self.stage, X), xi)
+        merged.solve(np.zeros(1))
+        return merged.values + self.first.cost.part(np.array([X.size])).at(xi)[:, 0]
+
+
+class TwoStage(_Staged):
+    """Minimise ``c'x + x'Hx/2 + constant + E Q(x, ξ)`` over X, where Q is the cost of the best recourse::
+
+        Q(x, ξ) = min q'y + y'Py/2  subject to  row_lower <= T x + W y <= row_upper,  y_lower <= y <= y_upper
+
+    Parameters
+    ----------
+    X : Polyhedron
+        The first stage's constraints, on m variables.
+    c : (m,) array
+    q : (n,) array
+    T, W : (r, m) and (r, n) arrays, dense or sparse
+    row_lower, row_upper : float or (r,) array
+    y_lower, y_upper : float or (n,) array
+        A limit of 1e20 or more in size is infinite.
+    P, H : (n, n) and (m, m) arrays, optional
+        Positive semidefinite; negative semidefinite with ``maximize``.
+    constant : float
+    random : list
+        For each column of a draw, the entry that it replaces: ``("q", j)``, ``("T", i, j)``, ``("W", i, j)``,
+        ``("row_lower", i)``, ``("row_upper", i)``, ``("y_lower", j)``, ``("y_upper", j)``, ``("c", j)``,
+        ``("constant",)``, or ``("rhs", i)`` for the finite limits of an equality or one-sided row.
+        A list of ``(target, offset)`` pairs sets several entries, each to the number plus its offset.
+    sampler : callable, SciPy law, list of laws, or table
+    maximize : bool
+        Both stages maximise.
+    names, row_names, recourse_names : list of str, optional
+        Of x, the second stage's rows, and y.
+
+    Attributes
+    ----------
+    random : tuple
+    shape : (r, n)
+        The second stage's rows and variables.
+    quadratic : bool
+        Whether there is a P.
+
+    Examples
+    --------
+    Order x at 1 each, then buy what is short of the demand at 3:
+
+    >>> from saa_cd import Polyhedron, Scenarios, minimize
+    >>> demand = Scenarios([10, 20, 30], [0.3, 0.5, 0.2])
+    >>> problem = TwoStage(
+    ...     Polyhedron(1, lb=0), [1], q=[3], T=[[1]], W=[[1]], random=[("row_lower", 0)], sampler=demand
+    ... )
+    >>> run = minimize(problem.estimator(demand), problem.feasible_set)
+    >>> run.x.round(9), round(run.value, 9)
+    (array([20.]), 26.0)
+    """
+
+    def __init__(
+        self,
+        X: Polyhedron,
+        c: Any,
+        *,
+        q: Any,
+        T: Any,
+        W: Any,
+        row_lower: Any = -np.inf,
+        row_upper: Any = np.inf,
+        y_lower: Any = 0.0,
+        y_upper: Any = np.inf,
+        P: Any = None,
+        H: Any = None,
+        constant: float = 0.0,
+        random: Sequence[Any] = (),
+        sampler: Any = None,
+        maximize: bool = False,
+        names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
+        recourse_names: Sequence[str] | None = None,
+    ) -> None:
+        m, n = require_polyhedron(X).size, real_array(q, "q").size
+        if n == 0:
+            raise ValueError("q must have at least one entry: the second stage has no variable")
+        self.random, self.maximize = tuple(random), bool(maximize)
+        if (sampler is None) == bool(self.random):
+            raise ValueError("random and sampler go together: one says what a draw sets, the other draws it")
+        self._describe(X, [] if sampler is None else sampler, names)
+        if self.law.width not in (None, len(self.random)):
+            raise ValueError(
+                f"the sampler draws {self.law.width} numbers, but random has {len(self.random)} items"
+            )
+
+        W = _sparse(W, (None, n), "W")
+        r, sign = W.shape[0], -1.0 if maximize else 1.0
+        data = {
+            "c": sign * vector(c, m, "c"),
+            "constant": sign * vector(constant, 1, "constant"),
+            "q": sign * vector(q, n, "q"),
+            "T": _sparse(T, (r, m), "T"),
+            "W": W,
+            "row_lower": _limit(row_lower, r, "row_lower"),
+            "row_upper": _limit(row_upper, r, "row_upper"),
+            "y_lower": _limit(y_lower, n, "y_lower"),
+            "y_upper": _limit(y_upper, n, "y_upper"),
+        }
+        shapes = {kind: array.shape for kind, array in data.items()} | {"constant": ()}
+        entries = parse_random(self.random, shapes, data["row_lower"], data["row_upper"])
+        for kind in ("c", "constant", "q") if maximize else ():
+            entries[kind] = entries[kind].negated()
+        for part in "row", "y":
+            _require_order(part, data, entries)
+        data = {kind: _cleared(array, entries[kind]) for kind, array in data.items()}
+
+        self.shape, width = (r, n), len(self.random)
+        self.row_names = _names(row_names, r, "row_names", "row")
+        self.recourse_names = _names(recourse_names, n, "recourse_names", "y")
+        linear = entries.pop("c")
+        cost = affine(
+            np.concatenate([data.pop("c"), data.pop("constant")]),
+            linear + entries.pop("constant").moved(m),
+            width,
+        )
+        self.first = FirstStage(cost, _convex(H, m, "H", sign), linear)
+        self.stage = Stage(**data, P=_convex(P, n, "P", sign), random=entries, width=width)
+        self.quadratic = self.stage.P is not None
+        # A handful of rows has so few bases that nearly every scenario shares one.
+        shared = r <= 8 and not self.quadratic and not len(entries["W"]) and not len(entries["q"])
+        self.effort = 1.0 if shared else (ActiveSet if self.quadratic else Simplex).effort(self.stage)
+
+    def smoothed(self, mu: float) -> "Smoothed":
+        """The smooth problem in which a row may be missed, at a price of (distance)² / (2 mu).
+
+        Every map, `rate`, `predict` and `study` apply to it, and its recourse is complete. Its value is
+        optimistic by at most ``mu * |multipliers|² / 2``; ``bias`` measures that.
+
+        Examples
+        --------
+        >>> from saa_cd import Polyhedron, Scenarios
+        >>> problem = TwoStage(
+        ...     Polyhedron(1), [1], q=[3], T=[[1]], W=[[1]], random=[("row_lower", 0)], sampler=Scenarios([10, 20])
+        ... )
+        >>> round(problem.smoothed(0.1).bias([15]).mean, 9)
+        0.225
+        """
+        return Smoothed(self, between(mu, "mu"))
+
+
+@dataclass(frozen=True)
+class Bias:
+    """By how much smoothing flatters a decision: the mean, and its standard error (0 over a whole finite law)."""
+
+    mean: float
+    standard_error: float
+    draws: int
+
+
+class Smoothed(_Staged):
+    """A two-stage problem with penalised rows, from `TwoStage.smoothed`. ``exact`` is the original."""
+
+    smooth = True
+
+    def __init__(self, exact: TwoStage, mu: float) -> None:
+        self._describe(exact.feasible_set, exact.law, exact.names)
+        self.exact, self.mu, self.maximize = exact, mu, exact.maximize
+        self.first, self.stage = exact.first, exact.stage.softened(mu)
+        self.effort = ActiveSet.effort(self.stage)
+
+    def bias(self, x: Any, *, size: int = 2000, rng: Seed = None) -> Bias:
+        """The exact cost of x less the smoothed one, on the same draws: inf if the exact recourse is infeasible.
+
+        The true optimum lies between the smoothed optimum and the smoothed cost of x plus this.
+        """
+        size = whole_number(size, "size", 2)
+        if self.law.count is not None and self.law.count <= size:
+            xi, weights = self.law.scenarios()
+            xi, weights = xi[weights > 0], weights[weights > 0]
+            return Bias(float(weights @ (self.exact.values(x, xi) - self.values(x, xi))), 0.0, len(xi))
+        xi = self.law.draw(stream(root_seed(rng), "bias"), size)
+        excess = self.exact.values(x, xi) - self.values(x, xi)
+        error = excess.std(ddof=1) / np.sqrt(size) if np.isfinite(excess).all() else np.nan
+        return Bias(float(excess.mean()), float(error), size)
+
+    def lipschitz(self, xi: Array, weights: Array) -> Array:
+        T, H = self.stage.T.toarray(), self.first.H
+        if len(self.stage.random["T"]):
+            matrices = (self.stage.matrix("T", T, draw) for draw in xi)
+            square = sum(weight * own.T @ own for weight, own in zip(weights, matrices, strict=True))
+        else:
+            square = T.T @ T
+        return square / self.mu + (0.0 if H is None else H.toarray())
+
+
+def _sparse(value: Any, shape: tuple[int | None, int], name: str) -> sparse.csr_array:
+    if not sparse.issparse(value) and real_array(value, name).size == 0:
+        value = np.zeros((0, shape[1]))
+    return sparse.csr_array(matrix(value, shape, name))
+
+
+def _limit(value: Any, size: int, name: str) -> Array:
+    limit = vector(value, size, name, infinite=True)
+    return np.where(np.abs(limit) < _INFINITE, limit, np.copysign(np.inf, limit))
+
+
+def _require_order(part: str, data: dict[str, Any], entries: dict[str, Entries]) -> None:
+    """Refuse fixed limits that leave no room. Random ones that cross make their scenario infeasible."""
+    lower, upper = data[f"{part}_lower"].copy(), data[f"{part}_upper"].copy()
+    lower[entries[f"{part}_lower"].i], upper[entries[f"{part}_upper"].i] = -np.inf, np.inf
+    for k in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+        raise ValueError(
+            f"{part}_lower[{k}] = {lower[k]:g} and {part}_upper[{k}] = {upper[k]:g} admit no value"
+        )
+
+
+def _cleared(array: Any, entries: Entries) -> Any:
+    """The array with 0 where a draw sets it."""
+    if not sparse.issparse(array):
+        array[entries.i] = 0.0
+        return array
+    mask = sparse.csr_array((np.ones(len(entries)), (entries.i, entries.j)), shape=array.shape)
+    cleared = sparse.csr_array(array - array.multiply(mask))
+    cleared.eliminate_zeros()
+    return cleared
+
+
+def _convex(value: Any, size: int, name: str, sign: float) -> sparse.csr_array | None:
+    if value is None:
+        return None
+    quadratic = sparse.csr_array(require_symmetric(sign * matrix(value, (size, size), name), name))
+    quadratic.eliminate_zeros()
+    require_convex(quadratic, name if sign > 0 else f"-{name} (the problem is maximised)")
+    return quadratic if quadratic.nnz else None
+
+
+def _names(names: Sequence[str] | None, count: int, argument: str, stem: str) -> list[str]:
+    if names is not None and len(names) != count:
+        raise ValueError(f"{argument} must have {count} entries, not {len(names)}")
+    return [f"{stem}[{k}]" for k in range(count)] if names is None else [str(name) for name in names]

@@ -1,0 +1,109 @@
+"""A risk-averse objective for any problem: a blend of the mean and the conditional value at risk."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, between
+from ..polyhedra import Polyhedron
+from ..problem import Problem, require_problem
+from .average import ScenarioProblem
+from .costs import Costs
+
+
+def mean_cvar(problem: Problem, *, weight: float = 0.5, level: float = 0.95) -> Problem:
+    """The problem with the objective ``(1 - weight) * mean + weight * CVaR``.
+
+    CVaR is the mean of the worst ``1 - level`` of the outcomes: the highest costs, or the lowest profits of
+    a problem that is maximised. The new problem has one more variable, the last, named "value at risk".
+    It has kinks, so `CuttingPlane` solves it.
+
+    Parameters
+    ----------
+    problem : Problem
+    weight : float
+        From 0 to 1.
+    level : float
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> from saa_cd import Polyhedron, Scenarios, TwoStage, minimize
+    >>> demand = Scenarios([10, 20, 30], [0.3, 0.5, 0.2])
+    >>> problem = TwoStage(
+    ...     Polyhedron(1, lb=0), [1], q=[3], T=[[1]], W=[[1]], random=[("row_lower", 0)], sampler=demand
+    ... )
+    >>> averse = mean_cvar(problem, weight=0.5, level=0.8)
+    >>> minimize(averse.estimator(demand), averse.feasible_set).x.round(9)
+    array([30., 30.])
+    """
+    if not isinstance(weight, Real) or not 0 <= float(weight) <= 1:
+        raise ValueError(f"weight must be from 0 to 1, not {weight!r}")
+    return MeanCVaR(require_problem(problem), float(weight), between(level, "level", 0, 1))
+
+
+class MeanCVaR(ScenarioProblem):
+    """``(1 - weight) g + weight (t + max(g - t, 0) / (1 - level))`` in (x, t), after Rockafellar and Uryasev."""
+
+    def __init__(self, neutral: Problem, weight: float, level: float) -> None:
+        X = neutral.feasible_set
+        rows = sparse.hstack([X.rows, sparse.csr_array((X.rows.shape[0], 1))])
+        lb, ub = np.append(X.lb, -np.inf), np.append(X.ub, np.inf)
+        wider = Polyhedron.from_rows(rows, X.row_lower, X.row_upper, lb=lb, ub=ub)
+        self._describe(wider, neutral.law, [*neutral.names, "value at risk"])
+        self.neutral, self.weight, self.level = neutral, weight, level
+        self.maximize, self.effort = neutral.maximize, getattr(neutral, "effort", 1.0)
+
+    def _checked(self, xi: Any) -> Array:
+        return self.neutral._checked(xi) if isinstance(self.neutral, ScenarioProblem) else np.asarray(xi)
+
+    def costs(self, xi: Array) -> Costs:
+        neutral = self.neutral
+        return _Tail(self, neutral.costs(xi) if isinstance(neutral, ScenarioProblem) else _Plain(neutral, xi))
+
+
+class _Plain(Costs):
+    """The costs of a problem that has only values and gradients."""
+
+    def __init__(self, problem: Problem, xi: Array) -> None:
+        self.problem, self.xi = problem, xi
+
+    def own(self, x: Array, halt: bool = False) -> Array:
+        self.x = np.array(x)
+        return self.problem.values(self.x, self.xi)
+
+    def slopes(self, mix: sparse.csr_array) -> Array:
+        return mix @ self.problem.gradients(self.x, self.xi)
+
+
+class _Tail(Costs):
+    def __init__(self, problem: MeanCVaR, inner: Costs) -> None:
+        self.inner, self.typical, self.extent = inner, inner.typical, inner.extent
+        self.weight, self.boost = problem.weight, problem.weight / (1 - problem.level)
+        self.sign = -1.0 if problem.maximize else 1.0  # the user's threshold is then a profit
+
+    def own(self, x: Array, halt: bool = False) -> Array:
+        shared, self.gradient = self.inner.shared(x[:-1])
+        costs, threshold = shared + self.inner.own(x[:-1], halt), self.sign * x[-1]
+        self.tail = self.boost * (costs > threshold)
+        with np.errstate(invalid="ignore"):
+            blend = (1 - self.weight) * costs + self.weight * threshold + self.tail * (costs - threshold)
+        return np.where(np.isfinite(costs), blend, costs)
+
+    def slopes(self, mix: sparse.csr_array) -> Array:
+        scaled = sparse.csr_array(mix @ sparse.diags_array(1 - self.weight + self.tail))
+        slopes = self.inner.slopes(scaled) + np.outer(scaled.sum(axis=1), self.gradient)
+        return np.column_stack([slopes, self.sign * (mix @ (self.weight - self.tail))])
+
+    def fences(self) -> tuple[Array, Array, Array]:
+        scenarios, violations, slopes = self.inner.fences()
+        return scenarios, violations, np.column_stack([slopes, np.zeros(len(slopes))])
+
+    def work(self) -> float:
+        return self.inner.work()
+
+    def inherit(self, other: Costs) -> None:
+        if isinstance(other, _Tail):
+            self.inner.inherit(other.inner)
