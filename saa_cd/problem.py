@@ -11,6 +11,7 @@ from .objectives import Function, Objective, Quadratic
 from .objectives.function import checked_lipschitz, require_callbacks, returned
 from .polyhedra.polyhedron import Polyhedron, require_polyhedron
 from .sampling import Sample, as_law, as_sample
+from .sampling.sample import CHUNK_NUMBERS
 
 
 class Problem:
@@ -86,6 +87,12 @@ class Problem:
     def estimator(self, sample: Any, weights: Any = None) -> Objective:
         """The mean of g over a sample, (q, ...), as an objective. ``weights`` are its probabilities."""
         sample = as_sample(sample, weights)
+        if (
+            len(sample.pieces) > 1
+            and sample.in_memory
+            and sample.size * self.feasible_set.size <= CHUNK_NUMBERS
+        ):
+            sample = Sample([sample.whole()])
         if len(sample.pieces) == 1:
             return self._average(*next(sample.chunks()))
         share, f = next(parts := self._parts(sample))

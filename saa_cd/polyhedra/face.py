@@ -60,6 +60,16 @@ class Face:
         """The normals of all constraints, active or not, as rows."""
         return sparse.vstack([sparse.eye_array(len(self.labels)), self.region.rows], format="csr")
 
+    def slacks(self, x: Array) -> Array:
+        """Each constraint's distance at x from its nearer limit."""
+        region, activity = self.region, self.normals @ x
+        lower, upper = np.append(region.lb, region.lower), np.append(region.ub, region.upper)
+        return np.minimum(activity - lower, upper - activity)
+
+    def variances(self, covariance: Array) -> Array:
+        """The variance of each constraint's activity, for a covariance of x."""
+        return np.asarray((self.normals * (self.normals @ covariance)).sum(axis=1)).clip(0)
+
     def _slanted_blocks(self) -> Iterator[tuple[Array, Array, Array]]:
         """For each block with an active row: its variables, its active rows and their coefficients."""
         size, rows = len(self.labels), self.region.rows

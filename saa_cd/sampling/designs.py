@@ -47,11 +47,16 @@ class ControlVariates:
             raise ValueError(f"the controls must have shape ({len(xi)}, {len(mean)}), not {values.shape}")
         return values.reshape(len(xi), -1) - mean
 
+    @staticmethod
+    def applies(count: int, controls: int) -> bool:
+        """Whether a sample is large enough to gain by this many controls."""
+        return count >= 10 * (controls + 1)
+
     def weights(self, xi: Array) -> Array | None:
         """Positive weights that centre the controls; None for a sample too small to gain by them."""
         controls = self.controls(xi)
         count, width = controls.shape
-        if count < 10 * (width + 1):
+        if not self.applies(count, width):
             return None
         spread = controls.std(axis=0)
         if (np.abs(controls.mean(axis=0)) > 10 * spread / np.sqrt(count) + 1e-9).any() and count >= 1000:

@@ -1,6 +1,7 @@
 """Samples, kept in memory while they fit and drawn again in chunks beyond that."""
 
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from .laws import Callback, Law, Scenarios, Table
 
 CHUNK_NUMBERS = 2**21  # the numbers in a chunk of draws, or in their gradients
 KEPT_BYTES = 2**28  # the memory for one sample
+RECENT_DRAWS = 20_000  # enough to estimate a covariance to about 1%
 Chunk = tuple[Array, Array | None]
 
 
@@ -57,6 +59,10 @@ class Sample:
     def in_memory(self) -> bool:
         return not any(isinstance(piece, _Recipe) for piece in self.pieces)
 
+    def kept(self) -> "Sample":
+        """The draws that are in memory."""
+        return Sample([piece for piece in self.pieces if not isinstance(piece, _Recipe)])
+
     def parts(self) -> Iterator[tuple[float, Array, Array | None]]:
         """Each chunk's share of the sample, its draws, and their weights within the chunk."""
         for piece in self.pieces:
@@ -84,6 +90,25 @@ class Sample:
         """Up to ``count`` draws of the first chunk, with weights that sum to 1."""
         _, xi, weights = next(self.parts())
         return xi[:count], None if weights is None else weights[:count] / weights[:count].sum()
+
+
+class Recent:
+    """The last samples of a run: as few as hold ``RECENT_DRAWS`` draws, or fill the memory for one."""
+
+    def __init__(self) -> None:
+        self._samples: deque[Sample] = deque()
+        self._size = 0
+
+    def add(self, sample: Sample, *, alone: bool = False) -> None:
+        self._samples.append(sample)
+        self._size += sample.size
+        room = KEPT_BYTES * sample.size // max(sample.kept_bytes, 1)
+        enough = sample.size if alone else min(RECENT_DRAWS, room)
+        while len(self._samples) > 1 and self._size - self._samples[0].size >= enough:
+            self._size -= self._samples.popleft().size
+
+    def sample(self) -> Sample:
+        return Sample([piece for sample in self._samples for piece in sample.pieces])
 
 
 def as_sample(sample: Any, weights: Any = None) -> Sample:

@@ -9,11 +9,10 @@ import numpy as np
 from ..arguments import Array, choice, whole_number
 from ..errors import Stop
 from ..maps.base import Map, Walk
-from ..objectives import Objective
 from ..problem import Problem, require_problem
 from ..sampling import Sample, Source
 from ..sampling.designs import Design
-from ..sampling.sample import checked_design
+from ..sampling.sample import Recent, checked_design
 from ..sampling.schedules import DEFAULT_ITERATIONS, MAX_DRAWS, MAX_ITERATIONS, Adaptive, sample_sizes
 from ..sampling.streams import stream
 from .escape import check_size, size_limit
@@ -55,10 +54,10 @@ def procedure(
     design = checked_design(design, problem.law)
     budget = None if budget is None else whole_number(budget, "budget")
     adaptive = isinstance(schedule, Adaptive)
-    if design not in ("iid", "antithetic") and (nested or adaptive):
+    if (nested and design != "iid") or (adaptive and design not in ("iid", "antithetic")):
         raise ValueError(
-            'nested samples and Adaptive need design="iid" or "antithetic": the other designs balance a '
-            "sample as a whole, so it can be neither extended nor split"
+            "this design balances each sample as a whole, so a sample can be neither extended (as nested "
+            'samples are) nor split (as Adaptive does); use fresh samples on a fixed schedule, or design="iid"'
         )
     if adaptive:
         if nested or not problem.smooth:
@@ -86,6 +85,7 @@ class Trace:
 
     ``blocks[k]`` has an entry for each application on sample k (none where the step was held back):
     its block, for a map that takes one at a time. ``stop`` is why the run ended early, if it did.
+    ``recent`` holds the last samples' draws, for judging the result.
     """
 
     path: Array
@@ -94,8 +94,7 @@ class Trace:
     step_sizes: Array
     blocks: list[list[int | None]]
     stop: Stop | None
-    sample: Sample
-    estimator: Objective
+    recent: Sample
 
 
 def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
@@ -106,13 +105,14 @@ def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
     size, limit = int(plan.schedule.first) if plan.sizes is None else 0, size_limit(x)
     walk: Walk | None = None
     sample: Any = None
-    stop = None
+    stop, recent = None, Recent()
     for k in range(plan.iterations):
         if plan.sizes is not None:
             size = int(plan.sizes[k])
         elif source.draws + size > plan.budget:
             break
         sample = source.sample(size, extending=sample if plan.nested else None)
+        recent.add(sample, alone=plan.nested)
         f = problem.estimator(sample)
         taken, least = [], 1.0
         try:
@@ -140,6 +140,5 @@ def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
         np.array(step_sizes),
         blocks,
         stop,
-        sample,
-        f,
+        recent.sample(),
     )
