@@ -1,9 +1,13 @@
 from . import models as models
 from .analysis.derivatives import check_derivatives as check_derivatives
+from .analysis.prediction import predict as predict
+from .decisions.entry import solve as solve
+from .decisions.planning import plan as plan
 from .errors import SolverWarning as SolverWarning
 from .files.model import read_model as read_model
 from .files.smps import read_smps as read_smps
 from .files.tables import read_table as read_table
+from .maps.cutting_plane import CuttingPlane as CuttingPlane
 from .maps.cyclic import Cyclic as Cyclic
 from .maps.gradient_projection import GradientProjection as GradientProjection
 from .maps.jacobi import Jacobi as Jacobi
@@ -22,3 +26,6 @@ from .sampling.schedules import Constant as Constant
 from .sampling.schedules import Geometric as Geometric
 from .sampling.schedules import Polynomial as Polynomial
 from .solver.minimize import minimize as minimize
+from .twostage import TwoStage as TwoStage
+from .twostage import mean_cvar as mean_cvar
+from .analysis.rate import rate as rate
