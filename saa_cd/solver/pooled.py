@@ -2,7 +2,7 @@
 
 Sample k, of weight w_k, gives its gradient g_k at the current point x_k. With H the pooled Hessian,
 Σ w_k (g_k + H(x − x_k)) estimates the gradient at any x as well as all the draws together would. The next
-point minimises that quadratic model. So no draw is wasted, each is read once, and conditioning does not matter.
+point minimises that quadratic model. No draw is wasted, each is read once, and conditioning does not matter.
 """
 
 import numpy as np

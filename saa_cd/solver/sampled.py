@@ -56,8 +56,9 @@ def procedure(
     adaptive = isinstance(schedule, Adaptive)
     if (nested and design != "iid") or (adaptive and design not in ("iid", "antithetic")):
         raise ValueError(
-            "this design balances each sample as a whole, so a sample can be neither extended (as nested "
-            'samples are) nor split (as Adaptive does); use fresh samples on a fixed schedule, or design="iid"'
+            "this design balances each sample as a whole, so a sample can be neither extended (as "
+            "nested samples are) nor split (as Adaptive does); use fresh samples on a fixed schedule, "
+            'or design="iid"'
         )
     if adaptive:
         if nested or not problem.smooth:

@@ -36,7 +36,7 @@ def header_and_data(path: Path, rows: list[Row], header: int | None) -> tuple[li
         note(path, f"left out {_rows(len(empty))} without content, the first here", empty[0], "row")
     if len(data) > 1 and (label := _total(data[-1][1])):
         note(path, f"left out the last row, labelled {quote(label)}", data.pop()[0], "row")
-    del names[1 + max(_last(cells) for cells in (names, *(cells for _, cells in data))) :]
+    del names[1 + max(_last(names), *(_last(cells) for _, cells in data)) :]
     if len(names) * len(data) > CELL_LIMIT:
         raise FileError(path, f"the table is too large: the limit is {CELL_LIMIT:,} cells")
     for number, cells in data:

@@ -1,0 +1,95 @@
+"""The noise of a sample mean of (∇g, g) under a design. The value's entry comes last."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ..arguments import Array
+from ..problem import Problem
+from ..sampling import Sample, Source
+from ..sampling.designs import STRATIFIED, ControlVariates, Design
+from ..sampling.sample import CHUNK_NUMBERS
+
+
+class _Scatter:
+    """A weighted covariance, gathered block by block about the first block's mean."""
+
+    def __init__(self) -> None:
+        self.count, self.weight = 0, 0.0
+
+    def add(self, rows: Array, weights: Array) -> None:
+        if not len(rows):
+            return
+        if not self.count:
+            self.origin = rows.mean(axis=0)
+            self.first, self.second = np.zeros(rows.shape[1]), np.zeros((rows.shape[1],) * 2)
+        root = np.sqrt(weights)
+        scaled = (rows - self.origin) * root[:, None]
+        self.first += root @ scaled
+        self.second += scaled.T @ scaled
+        self.count, self.weight = self.count + len(rows), self.weight + weights.sum()
+
+    def covariance(self) -> Array:
+        mean = self.first / self.weight
+        return self.second / self.weight - np.outer(mean, mean)
+
+
+class Noise:
+    """Covariances at x, from the draws of a sample (at most ``limit``) that was made under ``design``.
+
+    ``single`` is the covariance of one draw, and ``of_mean(q)`` that of the mean of a sample of q.
+    A stratified design needs ``source``, from which ``batches`` new samples of each size are drawn.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: Array,
+        sample: Sample,
+        design: Design = "iid",
+        *,
+        limit: int = 50_000,
+        source: Source | None = None,
+        batches: int = 40,
+    ) -> None:
+        self.problem, self.x, self.design, self.source, self.batches = problem, x, design, source, batches
+        singles, pairs = _Scatter(), _Scatter()
+        block = max(CHUNK_NUMBERS // 8 // len(x) // 2 * 2, 2)
+        for xi, weights in sample.chunks():
+            weights = np.full(len(xi), 1 / sample.size) if weights is None else weights
+            for start in range(0, min(len(xi), limit - singles.count), block):
+                draws, own = xi[start : start + block], weights[start : start + block]
+                columns = [problem.gradients(x, draws), problem.values(x, draws)]
+                if isinstance(design, ControlVariates):
+                    columns.append(design.controls(draws))
+                rows = np.column_stack(columns)
+                singles.add(rows, own)
+                if design == "antithetic":
+                    pairs.add((rows[:-1:2] + rows[1::2]) / 2, own[1::2])
+            if singles.count >= limit:
+                break
+        joint, size = singles.covariance(), len(x) + 1
+        self.count, self.single = singles.count, joint[:size, :size]
+        self._controls = len(joint) - size
+        self._reduced = 2 * pairs.covariance() if pairs.count else self.single
+        if self._controls:
+            explained = np.linalg.lstsq(joint[size:, size:], joint[size:, :size], rcond=1e-12)[0]
+            self._reduced = self.single - joint[:size, size:] @ explained
+        self.of_mean: Callable[[int], Array] = cache(self._between) if design in STRATIFIED else self._within
+
+    def _within(self, q: int) -> Array:
+        if self.design == "antithetic":
+            return (self._reduced * (q - q % 2) + self.single * (q % 2)) / q**2
+        if self._controls and ControlVariates.applies(q, self._controls):
+            return self._reduced * (q - 2) / (q - self._controls - 2) / q
+        return self.single / q
+
+    def _between(self, q: int) -> Array:
+        if self.source is None:
+            raise ValueError("the noise of a stratified design needs independent batches")
+        means = []
+        for _ in range(self.batches):
+            value, gradient = self.problem.estimator(self.source.sample(int(q))).value_and_gradient(self.x)
+            means.append(np.append(gradient, value))
+        return np.cov(means, rowvar=False)

@@ -1,0 +1,84 @@
+"""How a solution responds to an error in the gradient, on the face that the data support."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arguments import Array, Matrix, dense
+from ..polyhedra import Face
+
+MAX_VARIABLES = 2000  # covariances are dense
+FIRM = 2.0  # a constraint is firmly active if its multiplier is this many standard errors from 0
+
+
+def require_small(size: int) -> None:
+    if size > MAX_VARIABLES:
+        raise ValueError(
+            f"covariances are dense, and limited to {MAX_VARIABLES:,} variables; there are {size:,}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """A face with the Hessian on it. An error δ in the gradient moves the solution by −response·δ."""
+
+    face: Face
+    hessian: Matrix
+
+    @cached_property
+    def basis(self) -> Array:
+        return dense(self.face.basis)
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array]:
+        """The pseudo-inverse of EᵀHE and its null space, judged on a unit diagonal."""
+        H = self.basis.T @ (self.hessian @ self.basis)
+        root = np.sqrt(np.where(H.diagonal() > 0, H.diagonal(), 1.0))
+        values, vectors = np.linalg.eigh(H / np.outer(root, root))
+        curved = values > 1e-12 * len(values)
+        scaled = vectors / root[:, None]
+        return (scaled[:, curved] / values[curved]) @ scaled[:, curved].T, scaled[:, ~curved]
+
+    @property
+    def reduced_response(self) -> Array:
+        """H̃⁻¹Eᵀ: the response in the face's coordinates."""
+        return self._inverse[0] @ self.basis.T
+
+    @cached_property
+    def response(self) -> Array:
+        return self.basis @ self.reduced_response
+
+    @property
+    def undetermined(self) -> Array:
+        """Which variables can change along a direction without curvature."""
+        flat = np.abs(self.basis @ self._inverse[1])
+        return (flat > 1e-5 * flat.max(axis=0, initial=0.0)).any(axis=1)
+
+    def covariance(self, noise: Array) -> Array:
+        """The solution's covariance, for that of the gradient (a last entry for the value is ignored)."""
+        size = len(self.response)
+        return self.response @ noise[:size, :size] @ self.response.T
+
+    def multiplier_errors(self, noise: Array) -> Array:
+        """The standard error of each constraint's multiplier."""
+        size, active = len(self.response), np.flatnonzero(self.face.sides)
+        leftover = np.eye(size) - self.hessian @ self.response
+        gain = np.linalg.pinv(dense(self.face.normals[active]).T) @ leftover
+        errors = np.zeros(len(self.face.sides))
+        errors[active] = np.sqrt(((gain @ noise[:size, :size]) * gain).sum(axis=1).clip(0))
+        return errors
+
+    def weak(self, noise: Array, threshold: float = FIRM) -> Array:
+        """The active inequalities whose multipliers may be 0."""
+        at = self.face.inequalities
+        strength = self.face.multipliers[at] * self.face.sides[at]
+        return at[strength <= threshold * self.multiplier_errors(noise)[at]]
+
+    def released(self, constraints: Array) -> "Sensitivity":
+        """The same with some constraints taken as inactive."""
+        if not len(constraints):
+            return self
+        sides = self.face.sides.copy()
+        sides[constraints] = 0
+        return Sensitivity(replace(self.face, sides=sides), self.hessian)

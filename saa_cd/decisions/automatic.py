@@ -1,0 +1,153 @@
+"""Runs that choose their own samples, for a budget or a target error."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..analysis.noise import Noise
+from ..analysis.sensitivity import Sensitivity, require_small
+from ..analysis.uncertainty import Uncertainty, assess
+from ..arguments import Array
+from ..errors import Stop
+from ..problem import Problem
+from ..sampling.designs import Design
+from ..sampling.sample import RECENT_DRAWS
+from ..sampling.schedules import MAX_DRAWS
+from ..sampling.streams import stream
+from ..solver.pooled import BATCHES, Pool, power_of_two, smallest_pilot
+from .outcome import Limits, no_intervals, outcome
+from .result import Result
+from .single import solve_exact
+
+MARGIN = 1.15  # draws beyond tr Σ / rmse², for the error in Σ and in the method
+FEW_BATCHES = 8
+SMALL_TABLE = 10_000  # a finite law of up to this many scenarios is solved whole, whatever the target
+
+
+def pool_uncertainty(pool: Pool) -> Uncertainty:
+    """The error of the pool's x."""
+    problem, x = pool.problem, pool.x
+    require_small(len(x))
+    weights, estimates = pool.tangents()
+    mean = weights @ estimates
+    local = Sensitivity(pool.X.face(x, mean[:-1]), pool.hessian)
+    noise = Noise(problem, x, pool.recent.sample().kept(), pool.source.design, limit=RECENT_DRAWS)
+    freedom = noise.count - local.face.dimension
+    if pool.stratified and len(weights) < FEW_BATCHES:
+        covariance = noise.single / pool.draws  # stratifying does next to no harm, so this is safe
+    elif pool.stratified:
+        scatter = (estimates - mean) * (weights / np.sqrt(1 - weights))[:, None]
+        covariance, freedom = scatter.T @ scatter, 1 / (weights @ weights) - 1
+    else:
+        covariance = np.tensordot(weights**2, [noise.of_mean(q) for q in pool.sizes], axes=1)
+    return assess(problem, x, local, covariance, noise.single, freedom)
+
+
+def needed_draws(uncertainty: Uncertainty, draws: int, rmse: float) -> float:
+    """All the draws that the target takes, going by the error after ``draws``; infinite if none will do."""
+    room = rmse**2 - uncertainty.data.trace()
+    return math.ceil(MARGIN * draws * uncertainty.sampling.trace() / room) if room > 0 else math.inf
+
+
+def solve_budget(
+    problem: Problem, budget: int, design: Design, start: Array, root: np.random.SeedSequence
+) -> Result:
+    pool = Pool(problem, design, start, stream(root, "solve"))
+    try:
+        pool.spend(budget)
+    except Stop as stop:
+        return _result(pool, stop.status, stop.reason, stopped=True)
+    return _result(pool, "converged", f"the budget of {budget:,} draws is spent")
+
+
+def solve_rmse(
+    problem: Problem,
+    rmse: float,
+    budget: int | None,
+    design: Design,
+    start: Array,
+    root: np.random.SeedSequence,
+) -> Result:
+    count, limit = problem.law.count, budget or MAX_DRAWS
+    require_small(len(start))
+    if count is not None and count <= min(SMALL_TABLE, limit):
+        return _whole(problem, rmse, start, 0)
+    pool = Pool(problem, design, start, stream(root, "solve"))
+    batch = None
+    try:
+        pool.pilot(smallest_pilot(problem), limit)
+        while True:
+            uncertainty = pool_uncertainty(pool)
+            needed = needed_draws(uncertainty, pool.draws, rmse)
+            if count is not None and count <= min(needed, limit - pool.draws):
+                return _whole(problem, rmse, start, pool.draws)
+            if budget is None and needed > limit:
+                raise ValueError(
+                    f"rmse={rmse:g} would take about {needed:.1e} draws, over the limit of {limit:.0e}"
+                )
+            if pool.stratified:
+                batch = batch or power_of_two(max(min(needed, limit) / (8 * BATCHES), 64))
+                needed = max(needed, pool.draws + (BATCHES - len(pool.sizes)) * batch)
+            # Flat so far may only mean that too few draws have met a kink.
+            if uncertainty.undetermined.any():
+                needed = max(needed, 64 * smallest_pilot(problem))
+            if pool.draws >= needed / 1.03 or limit - pool.draws < (batch or 1):
+                break
+            pool.grow(int(min(max(min(needed, 2 * pool.draws), pool.draws + (batch or 1)), limit)), batch)
+    except Stop as stop:
+        return _result(pool, stop.status, stop.reason, stopped=True)
+    return _judged(_result(pool, "converged", ""), rmse, "budget spent", "the budget ran out")
+
+
+def _whole(problem: Problem, rmse: float, start: Array, spent: int) -> Result:
+    result = solve_exact(problem, start, 1e-8)
+    result = replace(result, draws=result.draws + spent)
+    if not result.converged:
+        return result
+    rows = problem.law.observations or 0
+    enough = rows * (result.rmse / rmse) ** 2
+    return _judged(
+        result, rmse, "limited by data", f"{rows:,} rows allow no less; it would take about {enough:,.0f}"
+    )
+
+
+def _judged(result: Result, rmse: float, status: str, cause: str) -> Result:
+    """The result, with the status that its error earns against the target."""
+    if result.rmse <= rmse:
+        return replace(
+            result, reason=f"the estimated RMSE is {result.rmse:.3g}, within the target of {rmse:g}"
+        )
+    if np.isinf(result.rmse):
+        return replace(
+            result, status="stalled", reason="the solution is not unique, so no RMSE can be reached"
+        )
+    return replace(result, status=status, reason=f"the RMSE is {result.rmse:.3g}, not {rmse:g}: {cause}")
+
+
+def _result(pool: Pool, status: str, reason: str, *, stopped: bool = False) -> Result:
+    uncertainty, value = cache(lambda: pool_uncertainty(pool)), np.nan
+    if not stopped:
+        weights, estimates = pool.tangents()
+        value = float(weights @ estimates[:, -1])
+
+    def bounds() -> Limits:
+        try:
+            return (None, None) if stopped else uncertainty().value_bounds(value)
+        except ValueError:
+            return None, None
+
+    return outcome(
+        pool.problem,
+        x=pool.x,
+        value=value,
+        status=status,
+        reason=reason,
+        path=pool.path,
+        sizes=pool.sizes,
+        draws=pool.draws,
+        method="Newton steps on the pooled gradients of growing samples",
+        assess=no_intervals(reason) if stopped else uncertainty,
+        bounds=bounds,
+    )

@@ -1,0 +1,70 @@
+"""The result of solving one finite problem: all scenarios of a law, or one sample."""
+
+import numpy as np
+
+from ..analysis.noise import Noise
+from ..analysis.sensitivity import Sensitivity, require_small
+from ..analysis.uncertainty import Uncertainty, assess
+from ..arguments import Array
+from ..problem import Problem
+from ..sampling import Sample, Source, as_sample
+from ..sampling.designs import STRATIFIED, Design
+from ..sampling.streams import stream
+from ..solver.finite import EXACT_LIMIT, solve_finite
+from .outcome import no_intervals, outcome
+from .result import Result
+
+
+def solve_exact(problem: Problem, start: Array, tol: float) -> Result:
+    law = problem.law
+    if law.count is None:
+        raise ValueError("an exact solve needs a finite law or a table; this law is continuous, so sample it")
+    if law.count > max(EXACT_LIMIT, law.observations or 0):
+        count = f"{law.count:,}" if law.count < 10**15 else f"about 1e{len(str(law.count)) - 1}"
+        raise ValueError(
+            f"the law has {count} scenarios, and an exact solve is limited to {EXACT_LIMIT:,}; "
+            "ask for a number of scenarios or for a gap"
+        )
+    method = f"solved on all {law.count:,} {'rows' if law.observations else 'scenarios'}"
+    return _solve(problem, as_sample(*law.scenarios()), None, start, tol, method)
+
+
+def solve_sample(
+    problem: Problem, size: int, design: Design, start: Array, tol: float, root: np.random.SeedSequence
+) -> Result:
+    law, variables = problem.law, problem.feasible_set.size
+    sample = Source(law, design, stream(root, "solve"), variables).sample(size)
+    batches = Source(law, design, stream(root, "batches"), variables)
+    return _solve(problem, sample, batches, start, tol, f"solved on one sample of {size:,} scenarios")
+
+
+def _solve(
+    problem: Problem, sample: Sample, batches: Source | None, start: Array, tol: float, method: str
+) -> Result:
+    """``batches`` is a source of more such samples, or None if this one is the whole law."""
+    run = solve_finite(problem, sample, tol=tol, x0=start)
+
+    def uncertainty() -> Uncertainty:
+        X, x, design = problem.feasible_set, run.x, batches.design if batches else "iid"
+        require_small(X.size)
+        f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design, source=batches)
+        local = Sensitivity(X.face(x, f.gradient(x)), f.hessian(x))
+        if batches is None:
+            return assess(problem, x, local, 0 * noise.single, noise.single, 1e9)
+        freedom = noise.batches - 1 if design in STRATIFIED else noise.count - local.face.dimension
+        return assess(problem, x, local, noise.of_mean(sample.size), noise.single, freedom)
+
+    return outcome(
+        problem,
+        x=run.x,
+        value=run.value,
+        status=run.status,
+        reason=run.reason,
+        path=[start, run.x],
+        sizes=[sample.size],
+        draws=sample.size,
+        method=method,
+        finite=True,
+        assess=uncertainty if run.converged else no_intervals(run.reason),
+        bounds=lambda: (run.lower, run.value),
+    )
