@@ -29,3 +29,6 @@ from .solver.minimize import minimize as minimize
 from .twostage import TwoStage as TwoStage
 from .twostage import mean_cvar as mean_cvar
 from .analysis.rate import rate as rate
+from .analysis.certify import certify as certify
+from .analysis.worth import value_of_perfect_information as value_of_perfect_information
+from .analysis.worth import value_of_stochastic_solution as value_of_stochastic_solution

@@ -9,7 +9,7 @@ from scipy import sparse
 
 
 class QuadraticProgram:
-    """``min cost'y + y'Py/2`` over ``lower <= (y, rows @ y) <= upper``, for one cost and limits after another.
+    """``min cost'y + y'Py/2`` over ``lower <= (y, rows @ y) <= upper``, for changing costs and limits.
 
     ``equal`` marks the rows whose two limits always agree.
     """

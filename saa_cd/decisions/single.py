@@ -1,5 +1,7 @@
 """The result of solving one finite problem: all scenarios of a law, or one sample."""
 
+from functools import partial
+
 import numpy as np
 
 from ..analysis.noise import Noise
@@ -38,21 +40,23 @@ def solve_sample(
     return _solve(problem, sample, batches, start, tol, f"solved on one sample of {size:,} scenarios")
 
 
+def sample_uncertainty(problem: Problem, x: Array, sample: Sample, batches: Source | None) -> Uncertainty:
+    """The error of x, which minimises the mean over the sample."""
+    X, design = problem.feasible_set, batches.design if batches else "iid"
+    require_small(X.size)
+    f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design, source=batches)
+    local = Sensitivity(X.face(x, f.gradient(x)), f.hessian(x))
+    if batches is None:
+        return assess(problem, x, local, 0 * noise.single, noise.single, 1e9)
+    freedom = noise.batches - 1 if design in STRATIFIED else noise.count - local.face.dimension
+    return assess(problem, x, local, noise.of_mean(sample.size), noise.single, freedom)
+
+
 def _solve(
     problem: Problem, sample: Sample, batches: Source | None, start: Array, tol: float, method: str
 ) -> Result:
     """``batches`` is a source of more such samples, or None if this one is the whole law."""
     run = solve_finite(problem, sample, tol=tol, x0=start)
-
-    def uncertainty() -> Uncertainty:
-        X, x, design = problem.feasible_set, run.x, batches.design if batches else "iid"
-        require_small(X.size)
-        f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design, source=batches)
-        local = Sensitivity(X.face(x, f.gradient(x)), f.hessian(x))
-        if batches is None:
-            return assess(problem, x, local, 0 * noise.single, noise.single, 1e9)
-        freedom = noise.batches - 1 if design in STRATIFIED else noise.count - local.face.dimension
-        return assess(problem, x, local, noise.of_mean(sample.size), noise.single, freedom)
 
     return outcome(
         problem,
@@ -65,6 +69,8 @@ def _solve(
         draws=sample.size,
         method=method,
         finite=True,
-        assess=uncertainty if run.converged else no_intervals(run.reason),
+        assess=partial(sample_uncertainty, problem, run.x, sample, batches)
+        if run.converged
+        else no_intervals(run.reason),
         bounds=lambda: (run.lower, run.value),
     )

@@ -9,7 +9,7 @@ from ..objectives import Objective
 
 @dataclass(frozen=True)
 class Cuts:
-    """The objective at one point as a sum of convex parts, each with its value (k,) and a subgradient (k, m)."""
+    """The objective at one point as a sum of convex parts: their values (k,) and subgradients (k, m)."""
 
     values: np.ndarray
     slopes: np.ndarray

@@ -37,7 +37,8 @@ class CuttingPlane(Map):
     Examples
     --------
     >>> from saa_cd import Function, Polyhedron, minimize
-    >>> f = Function(lambda x: abs(x[0] - x[1]) + x[0] / 2, lambda x: np.sign(x[0] - x[1]) * np.r_[1, -1] + [0.5, 0])
+    >>> a = np.array([1, -1])
+    >>> f = Function(lambda x: abs(a @ x) + x[0] / 2, lambda x: np.sign(a @ x) * a + [0.5, 0])
     >>> run = minimize(f, Polyhedron(2, lb=[0, 1], ub=3), method=CuttingPlane())
     >>> run.x.round(9), round(run.lower, 9)
     (array([1., 1.]), 0.5)
@@ -151,7 +152,7 @@ class TrustRegion(Walk):
             self.lower = min(self.lower, center.value)
 
     def _newton_trial(self, center: Cuts) -> tuple[Array, float] | None:
-        """Where the objective is curved, a trial that uses the curvature, and the decrease that it promises."""
+        """Where the objective is curved, a trial that uses the curvature, and the decrease promised."""
         if self.curved is None or self.curved[0] is not self.x:
             self.curved = self.x, self.f.curvature(self.x)
         curvature = self.curved[1]

@@ -52,7 +52,7 @@ class Master:
         self.rows = np.arange(0)
 
     def suits(self, cuts: Cuts) -> bool:
-        """Whether the program resolves slopes like these, which it does not if its origin had far larger ones."""
+        """Whether the program resolves slopes like these: not if its origin had far larger ones."""
         price = self._price(cuts)
         largest = max(np.abs(cuts.slopes).max(), price)
         return bool(self.price < 30 * price and np.abs(self.base.slopes).max() < 1e3 * largest)
@@ -90,7 +90,7 @@ class Master:
     def newton(
         self, x: np.ndarray, cuts: Cuts, curvature: np.ndarray, radius: float
     ) -> tuple[np.ndarray, float] | None:
-        """Minimise the model plus a quadratic term around x, part 0 by its tangent: the point and the decrease."""
+        """The minimiser and decrease of the model plus a quadratic term around x, part 0 by its tangent."""
         domain, m, k = self.domain, len(x), len(cuts.values)
         tilts = self.slopes - cuts.slopes[self.parts]
         errors = cuts.values[self.parts] - self.heights - self.slopes @ (x - self.origin)

@@ -20,10 +20,15 @@ _CHEAP = 2e6  # rough microseconds for one pass over all scenarios
 _GROWTH = 8
 
 
+def effort(problem: Problem) -> float:
+    """Rough microseconds to price one draw, from the problem's sizes and not from a clock."""
+    return float(getattr(problem, "effort", 1.0))
+
+
 def exact_is_cheap(problem: Problem) -> bool:
     """Whether the law is finite, and small enough for an exact solve to take seconds."""
     count = problem.law.count
-    return count is not None and count <= EXACT_LIMIT and count * getattr(problem, "effort", 1.0) <= _CHEAP
+    return count is not None and count <= EXACT_LIMIT and count * effort(problem) <= _CHEAP
 
 
 def solve_finite(

@@ -1,6 +1,6 @@
 """Two-stage programs with linear or convex quadratic recourse."""
 
-from .problem import Bias, Smoothed, TwoStage
+from .problem import Smoothed, TwoStage
 from .risk import mean_cvar
 
-__all__ = ["Bias", "Smoothed", "TwoStage", "mean_cvar"]
+__all__ = ["Smoothed", "TwoStage", "mean_cvar"]

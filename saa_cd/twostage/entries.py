@@ -40,8 +40,8 @@ class Entries:
 
     def __add__(self, other: Entries) -> Entries:
         """The entries of both, which must have one sign."""
-        fields = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in _ARRAYS)
-        return replace(self, **dict(zip(_ARRAYS, fields, strict=True)))
+        column, i, j, offset = (np.concatenate([getattr(self, k), getattr(other, k)]) for k in _ARRAYS)
+        return Entries(column, i, j, offset, self.sign)
 
     def none(self) -> Entries:
         return Entries(self.column[:0], self.i[:0], self.j[:0], self.offset[:0])
@@ -65,7 +65,7 @@ def parse_random(
                 entry = (kind, *map(int, target[1:]))
                 if entry in setter:
                     raise ValueError(
-                        f"random[{setter[entry]}] and random[{column}] both set {entry}; give an entry one law"
+                        f"random[{setter[entry]}] and random[{column}] both set {entry}; give it one law"
                     )
                 setter[entry] = column
                 i, j = (*target[1:], 0, 0)[:2]
@@ -122,6 +122,6 @@ def _kinds(target: Any, column: int, row_lower: np.ndarray, row_upper: np.ndarra
     if np.isfinite(lower) != np.isfinite(upper):
         return ["row_lower" if np.isfinite(lower) else "row_upper"]
     raise ValueError(
-        f'random[{column}]: "rhs" is ambiguous for row {target[1]}, whose limits are {lower:g} and {upper:g}; '
+        f'random[{column}]: "rhs" is ambiguous for row {target[1]}, with limits {lower:g} and {upper:g}; '
         'name "row_lower" or "row_upper"'
     )

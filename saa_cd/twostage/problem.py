@@ -1,7 +1,6 @@
 """Two-stage programs from arrays, exact and smoothed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import sparse
 from ..arguments import Array, between, matrix, real_array, vector, whole_number
 from ..objectives.convexity import require_convex, require_symmetric
 from ..polyhedra.polyhedron import Polyhedron, require_polyhedron
+from ..sampling.estimate import Estimate, expectation
 from ..sampling.streams import Seed, root_seed, stream
 from .average import ScenarioProblem, as_draws
 from .costs import FirstStage, TwoStageCosts
@@ -173,22 +173,12 @@ class TwoStage(_Staged):
         Examples
         --------
         >>> from saa_cd import Polyhedron, Scenarios
-        >>> problem = TwoStage(
-        ...     Polyhedron(1), [1], q=[3], T=[[1]], W=[[1]], random=[("row_lower", 0)], sampler=Scenarios([10, 20])
-        ... )
+        >>> stage = dict(q=[3], T=[[1]], W=[[1]], random=[("row_lower", 0)], sampler=Scenarios([10, 20]))
+        >>> problem = TwoStage(Polyhedron(1), [1], **stage)
         >>> round(problem.smoothed(0.1).bias([15]).mean, 9)
         0.225
         """
         return Smoothed(self, between(mu, "mu"))
-
-
-@dataclass(frozen=True)
-class Bias:
-    """By how much smoothing flatters a decision: the mean, and its standard error (0 over a whole finite law)."""
-
-    mean: float
-    standard_error: float
-    draws: int
 
 
 class Smoothed(_Staged):
@@ -202,20 +192,21 @@ class Smoothed(_Staged):
         self.first, self.stage = exact.first, exact.stage.softened(mu)
         self.effort = ActiveSet.effort(self.stage)
 
-    def bias(self, x: Any, *, size: int = 2000, rng: Seed = None) -> Bias:
-        """The exact cost of x less the smoothed one, on the same draws: inf if the exact recourse is infeasible.
+    def bias(self, x: Any, *, size: int = 2000, rng: Seed = None) -> Estimate:
+        """By how much smoothing flatters x: its exact cost less the smoothed one, on the same draws.
 
         The true optimum lies between the smoothed optimum and the smoothed cost of x plus this.
+
+        Returns
+        -------
+        Estimate
+            With ``mean``, ``standard_error`` and ``draws``. It is inf if the exact recourse is infeasible.
         """
-        size = whole_number(size, "size", 2)
-        if self.law.count is not None and self.law.count <= size:
-            xi, weights = self.law.scenarios()
-            xi, weights = xi[weights > 0], weights[weights > 0]
-            return Bias(float(weights @ (self.exact.values(x, xi) - self.values(x, xi))), 0.0, len(xi))
-        xi = self.law.draw(stream(root_seed(rng), "bias"), size)
-        excess = self.exact.values(x, xi) - self.values(x, xi)
-        error = excess.std(ddof=1) / np.sqrt(size) if np.isfinite(excess).all() else np.nan
-        return Bias(float(excess.mean()), float(error), size)
+
+        def excess(xi: Array) -> Array:
+            return self.exact.values(x, xi) - self.values(x, xi)
+
+        return expectation(self.law, excess, whole_number(size, "size", 2), stream(root_seed(rng), "bias"))
 
     def lipschitz(self, xi: Array, weights: Array) -> Array:
         T, H = self.stage.T.toarray(), self.first.H
@@ -224,7 +215,7 @@ class Smoothed(_Staged):
             square = sum(weight * own.T @ own for weight, own in zip(weights, matrices, strict=True))
         else:
             square = T.T @ T
-        return square / self.mu + (0.0 if H is None else H.toarray())
+        return np.asarray(square / self.mu + (0.0 if H is None else H.toarray()))
 
 
 def _sparse(value: Any, shape: tuple[int | None, int], name: str) -> sparse.csr_array:

@@ -45,7 +45,7 @@ def mean_cvar(problem: Problem, *, weight: float = 0.5, level: float = 0.95) -> 
 
 
 class MeanCVaR(ScenarioProblem):
-    """``(1 - weight) g + weight (t + max(g - t, 0) / (1 - level))`` in (x, t), after Rockafellar and Uryasev."""
+    """``(1 - weight) g + weight (t + max(g - t, 0) / (1 - level))`` in (x, t)."""
 
     def __init__(self, neutral: Problem, weight: float, level: float) -> None:
         X = neutral.feasible_set

@@ -158,7 +158,7 @@ class Stage:
         lower, upper = limits.lower, limits.upper
         bounded = np.isfinite(lower.base) & np.isfinite(upper.base)
         index = np.flatnonzero(bounded & (lower.varying | upper.varying) & ~limits.equal)
-        return (lower.part(index).at(xi) > upper.part(index).at(xi)).any(axis=1)
+        return np.asarray((lower.part(index).at(xi) > upper.part(index).at(xi)).any(axis=1))
 
     @cached_property
     def _linking(self) -> sparse.csr_array:
