@@ -32,3 +32,6 @@ from .analysis.rate import rate as rate
 from .analysis.certify import certify as certify
 from .analysis.worth import value_of_perfect_information as value_of_perfect_information
 from .analysis.worth import value_of_stochastic_solution as value_of_stochastic_solution
+from .studies.entry import compare as compare
+from .studies.entry import study as study
+from .studies.runner import load_study as load_study

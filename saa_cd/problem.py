@@ -69,6 +69,7 @@ class Problem:
     def _describe(self, X: Polyhedron, sampler: Any, names: Sequence[str] | None) -> None:
         """Set what every problem has. A model calls this in place of ``__init__``."""
         self.feasible_set, self.law = require_polyhedron(X), as_law(sampler)
+        self.parameters: dict[str, Any] = {}  # a model's own numbers, which a stored study checks
         self.names = [f"x[{j}]" for j in range(X.size)] if names is None else [str(name) for name in names]
         if len(self.names) != X.size or len(set(self.names)) != X.size:
             raise ValueError(f"names must be {X.size} different names, one for each variable")

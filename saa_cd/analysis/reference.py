@@ -8,6 +8,7 @@ import numpy as np
 from ..arguments import Array, Matrix, vector
 from ..errors import Stop
 from ..objectives import Objective, Quadratic
+from ..polyhedra import Face
 from ..problem import Problem
 from ..sampling import Source, as_sample
 from ..sampling.sample import KEPT_BYTES
@@ -55,6 +56,15 @@ class Tilted(Objective):
         return self.f.lipschitz()
 
 
+def tilted(f: Objective, face: Face) -> tuple[Objective, Array]:
+    """f less its sampling error at the face's point: the slope that no constraint holds. Also that slope."""
+    held = np.where((np.abs(face.sides) == 1) & (face.multipliers * face.sides < 0), 0, face.multipliers)
+    slope = face.gradient + face.normals.T @ held
+    if isinstance(f, Quadratic):
+        return Quadratic.unchecked(f.H, f.c - slope, f.constant), slope
+    return Tilted(f, slope), slope
+
+
 def find_reference(problem: Problem, x_star: Any, draws: int, root: np.random.SeedSequence) -> Reference:
     """The reference at the user's x*, or else at a solution from ``draws`` draws."""
     X, law = problem.feasible_set, problem.law
@@ -77,13 +87,7 @@ def find_reference(problem: Problem, x_star: Any, draws: int, root: np.random.Se
     noise = Noise(problem, x, sample, limit=sample.size).single
     gradient = f.gradient(x)
     local = Sensitivity(X.face(x, gradient), f.hessian(x))
-    # The part of the gradient that no constraint holds is the sample's error, and is taken out.
-    face = local.face
-    held = np.where((np.abs(face.sides) == 1) & (face.multipliers * face.sides < 0), 0, face.multipliers)
-    slope = gradient + face.normals.T @ held
-    tilted = (
-        Quadratic.unchecked(f.H, f.c - slope, f.constant) if isinstance(f, Quadratic) else Tilted(f, slope)
-    )
+    objective, slope = tilted(f, local.face)
     error = 0.0 if exact or x_star is not None else float(np.sqrt(local.covariance(noise).trace() / draws))
     scatter, doubts = noise[:-1, :-1] * (0 if exact else 1 / sample.size), []
     if x_star is not None and not _is_solution(local, x, slope, scatter):
@@ -93,7 +97,7 @@ def find_reference(problem: Problem, x_star: Any, draws: int, root: np.random.Se
             f"strict complementarity is in doubt: the multipliers of {len(weak)} active constraints "
             "cannot be told from 0, so the error may exceed the prediction"
         )
-    return Reference(x, error, tilted, local, noise, tuple(doubts))
+    return Reference(x, error, objective, local, noise, tuple(doubts))
 
 
 def _solve(problem: Problem, whole: Objective | None, draws: int, root: np.random.SeedSequence) -> Array:

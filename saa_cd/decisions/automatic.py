@@ -19,7 +19,7 @@ from ..sampling.streams import stream
 from ..solver.pooled import BATCHES, Pool, power_of_two, smallest_pilot
 from .outcome import Limits, no_intervals, outcome
 from .result import Result
-from .single import solve_exact
+from .single import solve_whole
 
 MARGIN = 1.15  # draws beyond tr Σ / rmse², for the error in Σ and in the method
 FEW_BATCHES = 8
@@ -102,7 +102,7 @@ def solve_rmse(
 
 
 def _whole(problem: Problem, rmse: float, start: Array, spent: int) -> Result:
-    result = solve_exact(problem, start, 1e-8)
+    result = solve_whole(problem, start, 1e-8)
     result = replace(result, draws=result.draws + spent)
     if not result.converged:
         return result

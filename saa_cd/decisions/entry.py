@@ -17,7 +17,7 @@ from .automatic import solve_budget, solve_rmse
 from .outcome import KINKED
 from .result import Result
 from .scheduled import scheduled_result
-from .single import solve_exact, solve_sample
+from .single import solve_exact, solve_sample, solve_whole
 
 DEFAULT_BUDGET = 100_000
 DEFAULT_GAP = 1e-2
@@ -116,8 +116,10 @@ def solve(
     else:
         design, start = checked_design(design, problem.law), problem.feasible_set.start(x0)
         tol = DEFAULT_TOL if tol is None else between(tol, "tol")
-        if exact or (not targets and _is_exact(problem, budget)):
+        if exact:
             result = solve_exact(problem, start, tol)
+        elif not targets and _is_exact(problem, budget):
+            result = solve_whole(problem, start, tol)
         elif scenarios is not None:
             result = solve_sample(problem, _draws(scenarios, "scenarios") or 0, design, start, tol, root)
         elif rmse is not None:

@@ -21,6 +21,15 @@ def no_intervals(reason: str) -> Callable[[], Uncertainty]:
     return refuse
 
 
+def mirrored(problem: Problem, bounds: Callable[[], Limits]) -> Callable[[], Limits]:
+    @cache
+    def limits() -> Limits:
+        low, high = (None if limit is None or not np.isfinite(limit) else float(limit) for limit in bounds())
+        return (high and -high, low and -low) if problem.maximize else (low, high)
+
+    return limits
+
+
 def outcome(
     problem: Problem,
     *,
@@ -33,12 +42,6 @@ def outcome(
     **fields: Any,
 ) -> Result:
     """A Result from the figures of the minimisation that was run."""
-
-    @cache
-    def limits() -> Limits:
-        low, high = (None if limit is None or not np.isfinite(limit) else float(limit) for limit in bounds())
-        return (high and -high, low and -low) if problem.maximize else (low, high)
-
     return Result(
         names=problem.names,
         value=float(-value if problem.maximize else value),
@@ -46,6 +49,6 @@ def outcome(
         sizes=np.array(sizes, dtype=int),
         finite=finite,
         _assess=assess if assess and problem.smooth else no_intervals(KINKED),
-        _bound=limits,
+        _bound=mirrored(problem, bounds),
         **fields,
     )

@@ -1,5 +1,6 @@
 """The result of solving one finite problem: all scenarios of a law, or one sample."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,26 @@ from ..arguments import Array
 from ..problem import Problem
 from ..sampling import Sample, Source, as_sample
 from ..sampling.designs import STRATIFIED, Design
+from ..sampling.laws import count_in_words
 from ..sampling.streams import stream
 from ..solver.finite import EXACT_LIMIT, solve_finite
-from .outcome import no_intervals, outcome
+from .outcome import Limits, mirrored, no_intervals, outcome
 from .result import Result
+
+
+def solve_whole(problem: Problem, start: Array, tol: float) -> Result:
+    """`solve_exact`, with bounds for the true problem, of which a table is only a sample."""
+    result = solve_exact(problem, start, tol)
+    if problem.law.observations is None:
+        return result
+
+    def bounds() -> Limits:
+        try:
+            return result._uncertainty.value_bounds(-result.value if problem.maximize else result.value)
+        except ValueError:
+            return None, None
+
+    return replace(result, finite=False, _bound=mirrored(problem, bounds))
 
 
 def solve_exact(problem: Problem, start: Array, tol: float) -> Result:
@@ -22,7 +39,7 @@ def solve_exact(problem: Problem, start: Array, tol: float) -> Result:
     if law.count is None:
         raise ValueError("an exact solve needs a finite law or a table; this law is continuous, so sample it")
     if law.count > max(EXACT_LIMIT, law.observations or 0):
-        count = f"{law.count:,}" if law.count < 10**15 else f"about 1e{len(str(law.count)) - 1}"
+        count = count_in_words(law.count)
         raise ValueError(
             f"the law has {count} scenarios, and an exact solve is limited to {EXACT_LIMIT:,}; "
             "ask for a number of scenarios or for a gap"

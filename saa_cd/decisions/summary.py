@@ -106,13 +106,13 @@ def _caveats(uncertainty: Uncertainty) -> list[str]:
     caveats, (sampling, data, unfinished) = [], _sizes(uncertainty)
     if len(uncertainty.weak):
         caveats.append(
-            f"Barely active: {listed(_named(uncertainty, uncertainty.weak))}. The multiplier is within "
-            "two standard errors of 0, so the errors allow for the constraint's being inactive."
+            f"Barely active: {listed(_named(uncertainty, uncertainty.weak))}. The multiplier is "
+            "within two standard errors of 0, so the errors allow for the constraint's being inactive."
         )
     if len(close := uncertainty.close_calls()):
         caveats.append(
-            f"Nearly active: the limit on {listed(_named(uncertainty, close))} is within two standard errors. "
-            "If it binds at the true solution, the intervals are wider than they need be."
+            f"Nearly active: the limit on {listed(_named(uncertainty, close))} is within two standard "
+            "errors. If it binds at the true solution, the intervals are wider than they need be."
         )
     if uncertainty.undetermined.any():
         names = [_printable(uncertainty.problem.names[j]) for j in np.flatnonzero(uncertainty.undetermined)]

@@ -56,6 +56,9 @@ class Map:
         """Begin at a feasible x. ``previous`` is the walk on the last sample, for a warm start."""
         raise NotImplementedError
 
+    def check(self, X: Polyhedron, smooth: bool) -> None:
+        """Refuse a problem for which the map is not valid, before anything is drawn."""
+
     def linearise(self, f: Objective, X: Polyhedron, x: Array, face: Face) -> Linearisation:
         """The map's derivative along the face at a solution x, for unit steps."""
         raise ValueError(f"the {self.name} map has no rate matrix")

@@ -117,11 +117,11 @@ class SmoothMap(Map):
     def start(
         self, f: Objective, X: Polyhedron, x: Array, rng: np.random.Generator, previous: Walk | None = None
     ) -> Walk:
-        self.require_smooth(f)
+        self.check(X, f.smooth)
         return self.walk(self, f, X, x, rng)
 
-    def require_smooth(self, f: Objective) -> None:
-        if not f.smooth:
+    def check(self, X: Polyhedron, smooth: bool) -> None:
+        if not smooth:
             raise ValueError(
                 f"the {self.name} map needs a smooth objective, and would stop at a kink of exact recourse; "
                 "use problem.smoothed(mu), or method=CuttingPlane()"
@@ -133,7 +133,7 @@ class SmoothMap(Map):
 
     def reduced(self, f: Objective, X: Polyhedron, x: Array, face: Face) -> tuple[Matrix, Matrix]:
         """The Hessian and the metric at x, on the face."""
-        self.require_smooth(f)
+        self.check(X, f.smooth)
         cursor = f.cursor(x)
         H = cursor.hessian()
         scaling = Scaling(self.scaling, cursor, X, by_block=self.by_block)

@@ -83,6 +83,9 @@ class Newsvendor(Model):
         self.smoothing = vector(smoothing, items, "smoothing")
         if (self.smoothing <= 0).any():
             raise ValueError("smoothing must be positive: coordinate maps stop at a kink")
+        self.parameters = {
+            key: getattr(self, key) for key in ("technology", "underage", "overage", "smoothing")
+        }
 
     def values(self, x: Array, xi: Array) -> Array:
         surplus = self.technology @ x - self.rows(xi)

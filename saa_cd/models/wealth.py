@@ -79,7 +79,7 @@ def _long_only(X: Polyhedron) -> Polyhedron:
 class Portfolio(Model):
     def __init__(self, X: Polyhedron, law: Law, names: list[str], aversion: float) -> None:
         super().__init__(X, law, names, X.size - 1, "a return for each asset")
-        self.aversion = aversion
+        self.aversion, self.parameters = aversion, {"aversion": aversion}
 
     def extended(self, xi: Array, last: float) -> Array:
         return np.column_stack([self.rows(xi), np.full(len(xi), last)])
@@ -116,6 +116,7 @@ class MeanCVaR(Portfolio):
             shares = 1 / spread(risky)
             smoothing = float(spread(risky @ shares / shares.sum())) / 4
         self.tail, self.smoothing = aversion / (1 - level), between(smoothing, "smoothing")
+        self.parameters |= {"level": level, "smoothing": self.smoothing}
 
     def values(self, x: Array, xi: Array) -> Array:
         loss = -(self.rows(xi) @ x[:-1])

@@ -200,6 +200,13 @@ class Product(Law):
         return self._beside(means, 1)[0] if len(means) == len(self.factors) else None
 
 
+def count_in_words(count: int) -> str:
+    if count < 10**15:
+        return f"{count:,}"
+    exponent = int(math.log10(count))
+    return f"about {count / 10**exponent:.2g}e{exponent}"
+
+
 def as_law(sampler: Any) -> Law:
     """The law of a function, a SciPy law, a table, or a list of laws."""
     if isinstance(sampler, Law):

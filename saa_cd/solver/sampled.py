@@ -75,6 +75,7 @@ def procedure(
         sizes = sample_sizes(schedule, iterations, budget=budget, nested=nested)
         count = len(sizes)
     method, steps = choose_map(method, problem.smooth, X), whole_number(steps, "steps")
+    method.check(X, problem.smooth)
     return Procedure(
         problem, method, schedule, sizes, count, budget or MAX_DRAWS, X.start(x0), nested, steps, design
     )

@@ -1,0 +1,49 @@
+"""``saa-cd info``."""
+
+from argparse import Namespace
+from collections import Counter
+from typing import Any
+
+from ..sampling.laws import count_in_words
+from .common import load
+
+LISTED = 12
+
+
+def run(options: Namespace) -> int:
+    problem: Any = load(options)
+    X, law, staged = problem.feasible_set, problem.law, getattr(problem, "exact", problem)
+    two_stage = hasattr(staged, "shape")
+    lines = {
+        "Sense": "maximise" if problem.maximize else "minimise",
+        "First stage"
+        if two_stage
+        else "Decision": f"{X.size:,} variables, {len(X.row_lower):,} rows beside bounds",
+    }
+    if two_stage:
+        kind = ("quadratic" if staged.quadratic else "linear") + ", smoothed" * problem.smooth
+        lines["Second stage"] = f"{staged.shape[1]:,} variables, {staged.shape[0]:,} rows; {kind}"
+        targets = [own[0][0] if isinstance(own, list) else own for own in staged.random]
+        kinds = ", ".join(
+            f"{count:,} in {kind}" for kind, count in Counter(own[0] for own in targets).items()
+        )
+        lines["Random entries"] = f"{len(targets):,}" + f": {kinds}" * bool(kinds)
+    elif law.width:
+        lines["Random entries"] = f"{law.width:,}" + (f": {_listed(law.names)}" if law.names else "")
+    if law.count is None:
+        lines["Scenarios"] = "not finite: the law is continuous, or a function"
+    else:
+        lines["Scenarios"] = count_in_words(law.count) + " rows of a table" * (law.count == law.observations)
+    lines["Blocks"] = f"{X.block_count:,}"
+    for name, text in lines.items():
+        print(f"{name:<16}{text}")
+    for block in X.blocks[:LISTED]:
+        print(f"{'':<16}{len(block)}: {_listed([problem.names[j] for j in block])}")
+    if X.block_count > LISTED:
+        print(f"{'':<16}and {X.block_count - LISTED:,} more")
+    return 0
+
+
+def _listed(names: list[str]) -> str:
+    shown = [name if name.isprintable() else repr(name) for name in names[:LISTED]]
+    return ", ".join(shown + ["..."] * (len(names) > LISTED))

@@ -1,0 +1,85 @@
+"""The command's arguments. Nothing heavy is imported here, so that help is instant."""
+
+import argparse
+from typing import Any
+
+DESIGNS = ("iid", "antithetic", "lhs", "sobol", "control")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+        from importlib import metadata
+
+        print(f"saa-cd {metadata.version('saa-cd')}")
+        parser.exit()
+
+
+def count(text: str) -> int:
+    """A whole number, also as 1e6."""
+    if text.isdecimal():
+        return int(text)
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="saa-cd",
+        description="Stochastic optimisation by sample averages, with the error predicted and measured.",
+        epilog="Exit status: 0 done; 1 stopped short, infeasible or unbounded; 2 bad or unsupported input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    demo = command("demo", "run a small Monte Carlo study, and draw measured beside predicted error")
+    demo.add_argument("--out", default=".", metavar="DIR", help="the folder for demo.png (default: this one)")
+
+    solve = _with_model(command("solve", "find a decision, with bounds on how wrong it is"))
+    target = solve.add_mutually_exclusive_group()
+    target.add_argument("--exact", action="store_true", help="solve on all scenarios, or all rows of a table")
+    target.add_argument("--scenarios", type=count, metavar="N", help="solve on one sample of N")
+    target.add_argument("--gap", type=float, metavar="REL", help="certify this relative gap at 95%%")
+    target.add_argument("--rmse", type=float, metavar="E", help="reach this error in the decision")
+    target.add_argument("--budget", type=count, metavar="N", help="make at most N draws")
+    solve.add_argument("--tol", type=float, metavar="REL", help="for --exact and --scenarios (default: 1e-8)")
+    _with_sampling(solve)
+
+    _with_model(command("info", "print a model's sizes, random entries, scenarios and blocks"))
+
+    plan = _with_model(command("plan", "foresee the draws and the time that an error needs"))
+    plan.add_argument("--rmse", type=float, required=True, metavar="E", help="the error in the decision")
+    _with_sampling(plan)
+
+    study = command("study", "run, resume or extend the Monte Carlo study that a file describes")
+    study.add_argument("path", metavar="FILE.toml")
+    study.add_argument("--out", required=True, metavar="DIR", help="the folder for results and the report")
+    engine = study.add_mutually_exclusive_group()
+    engine.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes (default: all cores)")
+    engine.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    study.add_argument(
+        "--redo", type=int, nargs="+", default=(), metavar="N", help="replications to run again"
+    )
+    return parser
+
+
+def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("path", metavar="PATH", help="an SMPS folder or file, a TOML model, or file.py:name")
+    smps = parser.add_argument_group("two-stage programs")
+    smps.add_argument("--stoch", metavar="FILE", help="which of a folder's stoch files to read")
+    smps.add_argument("--maximize", action="store_true", help="maximise, though the files do not say so")
+    smps.add_argument("--normalize", action="store_true", help="rescale probabilities that do not sum to 1")
+    smps.add_argument(
+        "--smoothing", type=float, metavar="MU", help="price a missed row at distance^2 / (2 MU)"
+    )
+    return parser
+
+
+def _with_sampling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--design", choices=DESIGNS, default="iid", help="how samples are drawn")
+    parser.add_argument("--seed", type=count, metavar="S", help="makes the result repeat")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")

@@ -1,0 +1,50 @@
+"""``saa-cd solve``."""
+
+from argparse import Namespace
+from typing import Any
+
+from ..decisions.entry import solve
+from ..decisions.result import Result
+from ..errors import EmptyError
+from .common import load, print_json
+
+_KEYS = ("status", "reason", "x", "value", "lower", "upper", "draws", "scope", "intervals", "smoothing_bias")
+
+
+def run(options: Namespace) -> int:
+    try:
+        problem: Any = load(options)
+    except EmptyError as error:
+        if options.json:
+            print_json(dict.fromkeys(_KEYS) | {"status": "infeasible", "reason": str(error), "draws": 0})
+        raise
+    keys = ("exact", "scenarios", "gap", "rmse", "budget", "tol", "design")
+    result = solve(problem, **{key: getattr(options, key) for key in keys}, rng=options.seed)
+    bias = problem.bias(result.x, rng=options.seed) if hasattr(problem, "bias") and result.converged else None
+    if options.json:
+        print_json(dict.fromkeys(_KEYS) | _fields(result) | {"smoothing_bias": bias and bias.mean})
+    else:
+        print(result.summary())
+        if bias:
+            print(
+                f"\nSmoothing flatters this decision's value by {bias.mean:.6g} +- {bias.standard_error:.2g}."
+            )
+    return 0 if result.converged else 1
+
+
+def _fields(result: Result) -> dict[str, Any]:
+    fields = {"status": result.status, "reason": result.reason, "draws": int(result.draws)}
+    if result.status in ("infeasible", "unbounded"):
+        return fields
+    try:
+        intervals = dict(zip(result.names, result.conf_int().tolist(), strict=True))
+    except ValueError:
+        intervals = None
+    return fields | {
+        "x": dict(zip(result.names, result.x.tolist(), strict=True)),
+        "value": result.value,
+        "lower": result.lower,
+        "upper": result.upper,
+        "scope": "finite problem" if result.finite else "true problem",
+        "intervals": intervals,
+    }

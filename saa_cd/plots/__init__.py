@@ -1,0 +1,1 @@
+"""Figures. Each function draws on the axes that it is given, and returns them."""

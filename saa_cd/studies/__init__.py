@@ -1,0 +1,1 @@
+"""Replications: running, storing and comparing them."""

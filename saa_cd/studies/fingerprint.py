@@ -1,0 +1,170 @@
+"""A study's settings and data as plain values, so that a change in either is noticed."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..problem import Problem
+from ..sampling.laws import Law, Product, Scenarios
+from .setup import Setup, changed_settings
+
+PROBE_DRAWS = 32
+LISTED = 20  # longer arrays stand as digests
+
+
+def describe(setup: Setup, root: np.random.SeedSequence) -> dict[str, Any]:
+    """All that decides a replication's records."""
+    first, problem = setup.plans[0], setup.problem
+    X, pairs = problem.feasible_set, list(zip(setup.labels, setup.plans, strict=True))
+    methods = {label: {"name": p.method.name, **changed_settings(p.method)} for (label, _), p in pairs}
+    schedules = {
+        label: {"iterations": p.iterations} | (vars(p.schedule) if p.sizes is None else {"sizes": p.sizes})
+        for (_, label), p in pairs
+    }
+    return _plain(
+        {
+            "seed": {
+                "entropy": np.atleast_1d(np.array(root.entropy, object)).tolist(),
+                "key": root.spawn_key,
+            },
+            "methods": [{"label": label, **own} for label, own in methods.items()],
+            "schedules": [{"label": label, **own} for label, own in schedules.items()],
+            "samples": "nested" if first.nested else "fresh",
+            "steps": first.steps,
+            "design": first.design,
+            "x0": _rounded(first.start),
+            "x_star": setup.x_star,
+            "reference_draws": setup.reference_draws,
+            "intervals": setup.intervals,
+            "problem": {
+                "names": problem.names,
+                "lb": X.lb,
+                "ub": X.ub,
+                "constraints": digest([X.rows, X.row_lower, X.row_upper]),
+                "blocks": X.labels,
+                **{
+                    name: _rounded(own) if name == "smoothing" else own
+                    for name, own in problem.parameters.items()
+                },
+                "data": digest(list(_data(problem))),
+                **_probe(problem),
+            },
+        }
+    )
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def differences(stored: Any, given: Any, where: str = "") -> Iterator[str]:
+    """Each setting that differs, in words."""
+    if isinstance(stored, dict) and isinstance(given, dict):
+        for key in stored | given:
+            yield from differences(stored.get(key), given.get(key), f"{where}.{key}".lstrip("."))
+    elif stored == given:
+        return
+    elif all(isinstance(own, list) and own and isinstance(own[0], dict) for own in (stored, given)):
+        if (labels := [own["label"] for own in stored]) != (others := [own["label"] for own in given]):
+            yield from differences(labels, others, where)
+        else:
+            for label, before, now in zip(labels, stored, given, strict=True):
+                yield from differences(before, now, f"{where}[{label!r}]")
+    elif (
+        any(isinstance(own, str) and own.startswith("sha256:") for own in (stored, given))
+        or where in _DIGESTS
+    ):
+        yield _DIGESTS.get(where, f"{where} differs")
+    else:
+        yield f"{where} was {json.dumps(stored)} and is now {json.dumps(given)}"
+
+
+_DIGESTS = {
+    "problem.constraints": "the constraints differ",
+    "problem.data": "the data differ",
+    "problem.draws": "the sampler gives other draws",
+    "problem.values": "the objective gives other values",
+}
+
+
+def _plain(value: Any) -> Any:
+    """A value that JSON holds exactly."""
+    if sparse.issparse(value):
+        rows = sparse.csr_array(value).sorted_indices()
+        return "sha256:" + digest([rows.shape, rows.indptr, rows.indices, rows.data])
+    if isinstance(value, np.ndarray) and value.size > LISTED and value.dtype.kind in "biuf":
+        numbers = np.ascontiguousarray(value + 0.0, "<f8")
+        return "sha256:" + hashlib.sha256(str(value.shape).encode() + numbers.tobytes()).hexdigest()[:16]
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value + 0.0 if np.isfinite(value) else str(value)
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if hasattr(value, "__code__"):
+        constants = [item for item in value.__code__.co_consts if isinstance(item, int | float)]
+        return f"{value.__name__} " + digest([constants, value.__code__.co_names, list(_arrays(value))])
+    return value if isinstance(value, str | int | None) else getattr(value, "__name__", type(value).__name__)
+
+
+def _rounded(numbers: Any, digits: int = 6) -> Any:
+    """Numbers to some digits of the largest, since the rounding of computed ones differs between machines."""
+    if sparse.issparse(numbers) or (numbers := np.asarray(numbers)).dtype.kind != "f":
+        return numbers
+    size = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
+    return numbers.round(digits - int(np.floor(np.log10(size)))) if size > 1e-290 else numbers
+
+
+def _data(problem: Problem) -> Iterator[Any]:
+    """A law's tables, and the arrays that the user's functions refer to: a probe could miss a row of them."""
+
+    def tables(law: Law) -> Iterator[Any]:
+        if isinstance(law, Scenarios):
+            yield [law.values, _rounded(law.weights, 10)]
+        for factor in law.factors if isinstance(law, Product) else ():
+            yield from tables(factor)
+        for function in filter(callable, vars(law).values()):
+            yield from _arrays(function)
+
+    yield from tables(problem.law)
+    for function in filter(callable, vars(problem).values()):
+        yield from _arrays(function)
+
+
+def _arrays(function: Any) -> Iterator[Any]:
+    if isinstance(function, functools.partial):
+        held = [*function.args, *function.keywords.values()]
+    elif hasattr(function, "__code__"):
+        held = [cell.cell_contents for cell in function.__closure__ or ()] + list(function.__defaults__ or ())
+        held += [function.__globals__.get(name) for name in function.__code__.co_names]
+        held += getattr(getattr(function, "__self__", None), "__dict__", {}).values()
+    else:
+        held = list(getattr(function, "__dict__", {}).values())
+    for item in held:
+        if isinstance(item, np.ndarray) or hasattr(type(item), "to_numpy"):
+            yield _rounded(item, 10)
+
+
+def _probe(problem: Problem) -> dict[str, str]:
+    """What the sampler and the objective do, on a few draws and points that are always the same."""
+    X, rng = problem.feasible_set, np.random.default_rng(0)
+    found = {}
+    try:
+        xi = problem.law.draw(rng, PROBE_DRAWS)
+        found["draws"] = digest(_rounded(xi))
+        points = [X.project(scale * rng.standard_normal(X.size)) for scale in (0.1, 1, 100)]
+        with np.errstate(all="ignore"):
+            found["values"] = digest([_rounded(problem.values(x, xi)) for x in points])
+    except Exception as error:  # the runs will report it; here it is only part of the problem's conduct
+        found["values"] = type(error).__name__
+    return found

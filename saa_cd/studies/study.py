@@ -1,0 +1,225 @@
+"""The replications of one method and schedule, beside the prediction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis.prediction import Prediction
+from ..analysis.uncertainty import quantile
+from ..arguments import Array
+from .tally import LEVELS, Failure, Tally
+
+if TYPE_CHECKING:
+    import pandas
+
+    from ..analysis.fitting import Normality, Slope
+
+ON_FLOOR = 0.3  # an iterate is on the floor once the transient is under this share of it
+
+
+def mean_band(values: Array, level: float) -> tuple[Array, Array]:
+    """The mean over the first axis, and the half-width of its interval; NaN where there are too few rows."""
+    missing = np.full(values.shape[1:], np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (count := len(values)) < 2:
+            return values[0] if count else missing, missing
+        return values.mean(axis=0), quantile(level, count - 1) * values.std(axis=0, ddof=1) / np.sqrt(count)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The outcome of `study`. Runs that failed are left out of every figure, and listed in ``failures``.
+
+    Attributes
+    ----------
+    rmse : (K + 1,) array
+        The root mean square of ‖x^k − x*‖ over the runs; NaN where x* is not unique.
+    gap : (K + 1,) array or None
+        The mean of f(x^k) − f* out of sample, where x* is not unique or the theory does not apply.
+    prediction : Prediction or None
+    x_star : (m,) array
+    sizes, draws : (K,) and (K + 1,) arrays
+        q(k), and all draws up to x^k; means over the runs for an adaptive schedule.
+    paths, errors : (runs, K + 1, m) arrays
+        Every iterate, and the same less ``x_star``.
+    method, schedule : str
+        Labels.
+    runs : int
+    failures : tuple of Failure
+    warnings : tuple of str
+    """
+
+    failures: tuple[Failure, ...]
+    _tally: Tally = field(repr=False)
+    _cell: int
+    _read: Callable[[int], Array]
+
+    def __repr__(self) -> str:
+        return f"<Study of {self.method} on {self.schedule}: {self.runs} runs>"
+
+    @property
+    def method(self) -> str:
+        return self._tally.cells[self._cell].method
+
+    @property
+    def schedule(self) -> str:
+        return self._tally.cells[self._cell].schedule
+
+    @property
+    def x_star(self) -> Array:
+        return self._tally.yardstick.x_star
+
+    @property
+    def prediction(self) -> Prediction | None:
+        return self._tally.yardstick.predictions[self._cell]
+
+    @property
+    def runs(self) -> int:
+        return int(self._tally.sound[self._cell].sum())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        notes = self._tally.yardstick.warnings[self._cell]
+        if not self.failures:
+            return notes
+        first, count = self.failures[0], len(self.failures)
+        return (
+            f"{count} of {count + self.runs} runs failed and are left out; the first is replication "
+            f"{first.replication}: {first.reason}",
+            *notes,
+        )
+
+    def _own(self, by_iteration: Array) -> Array:
+        steps = self._tally.cells[self._cell].iterations
+        return by_iteration[self._cell, self._tally.sound[self._cell], : steps + 1]
+
+    @property
+    def _squared_errors(self) -> Array:
+        return self._own(self._tally.squared_errors) * (1 if self._tally.yardstick.unique else np.nan)
+
+    @property
+    def _spent(self) -> Array:
+        """Each run's draws up to each iterate; one row where all runs agree."""
+        sizes = self._tally.sizes(self._cell)
+        spent = sizes if self._tally.cells[self._cell].nested else sizes.cumsum(axis=1)
+        return np.column_stack([np.zeros(len(spent), int), spent])
+
+    @cached_property
+    def sizes(self) -> Array:
+        sizes = self._tally.sizes(self._cell)
+        return sizes[0] if len(sizes) == 1 else sizes.mean(axis=0)
+
+    @cached_property
+    def draws(self) -> Array:
+        return spent[0] if len(spent := self._spent) == 1 else spent.mean(axis=0)
+
+    @cached_property
+    def paths(self) -> Array:
+        numbers, steps = np.flatnonzero(self._tally.sound[self._cell]).tolist(), len(self.sizes)
+        paths = np.empty((len(numbers), steps + 1, len(self.x_star)))
+        for path, number in zip(paths, numbers, strict=True):
+            path[:] = self._read(number)["path"][self._cell, : steps + 1]
+        return paths
+
+    @property
+    def errors(self) -> Array:
+        return self.paths - self.x_star
+
+    @cached_property
+    def rmse(self) -> Array:
+        return np.sqrt(mean_band(self._squared_errors, 0.95)[0])
+
+    def rmse_band(self, level: float = 0.95) -> Array:
+        """An interval for each RMSE, (K + 1, 2); it is symmetric in the logarithm."""
+        mean, half = mean_band(self._squared_errors, level)
+        with np.errstate(invalid="ignore"):
+            factor = np.exp(half / np.where(mean > 0, mean, 1) / 2)
+        return np.column_stack([self.rmse / factor, self.rmse * factor])
+
+    @cached_property
+    def gap(self) -> Array | None:
+        return mean_band(self._own(self._tally.gaps), 0.95)[0] if self._tally.yardstick.gap_draws else None
+
+    def gap_band(self, level: float = 0.95) -> Array | None:
+        """An interval for each mean gap, (K + 1, 2)."""
+        if self.gap is None:
+            return None
+        half = mean_band(self._own(self._tally.gaps), level)[1]
+        return np.column_stack([self.gap - half, self.gap + half])
+
+    def coverage(self) -> "pandas.DataFrame":
+        """How often `Result.conf_int` held the solution, over the variables off their bounds, by level.
+
+        It is empty unless the study was run with ``intervals=True``.
+        """
+        import pandas
+
+        covered = self._tally.covered[self._cell]
+        mean, half = mean_band(covered[np.isfinite(covered[:, 0])], 0.95)
+        frame = pandas.DataFrame(
+            {"level": LEVELS, "coverage": mean, "lower": mean - half, "upper": mean + half}
+        )
+        return frame.dropna()
+
+    def slope(self, level: float = 0.95) -> "Slope":
+        """The fitted slope of log RMSE on log q(k) over the iterates on the floor; theory gives −½."""
+        from ..analysis.fitting import error_slope
+
+        prediction = self._predicted()
+        start = 1 + np.flatnonzero(~(prediction.transient < ON_FLOOR * prediction.floor))[-1]
+        if len(np.unique(self.sizes[start - 1 :])) < 3:
+            raise ValueError("a slope needs three sample sizes on the floor; let the samples grow for longer")
+        return error_slope(self.sizes[start - 1 :], self._squared_errors[:, start:], level)
+
+    def normality(self) -> "Normality":
+        """Test the last iterate's errors against the predicted normal law."""
+        from ..analysis.fitting import normality
+
+        return normality(self.paths[:, -1] - self.x_star, self._predicted().iterate_covariance)
+
+    def _predicted(self) -> Prediction:
+        if self.prediction is None:
+            raise ValueError("; ".join(self._tally.yardstick.warnings[self._cell]))
+        return self.prediction
+
+    def to_frame(self, level: float = 0.95) -> "pandas.DataFrame":
+        """A row for each k. ``sample_size`` is that of the sample that led to x^k."""
+        import pandas
+
+        missing = np.full((len(self.rmse), 2), np.nan)
+        columns = {
+            "k": np.arange(len(self.rmse)),
+            "sample_size": np.append(0, self.sizes),
+            "draws": self.draws,
+        }
+        columns["rmse"], (columns["rmse_lower"], columns["rmse_upper"]) = self.rmse, self.rmse_band(level).T
+        for column, name in (("predicted", "rmse"), ("transient", "transient"), ("floor", "floor")):
+            columns[column] = getattr(self.prediction, name, missing[:, 0])
+        band = self.gap_band(level)
+        columns["gap"] = missing[:, 0] if self.gap is None else self.gap
+        columns["gap_lower"], columns["gap_upper"] = (missing if band is None else band).T
+        return pandas.DataFrame(columns)
+
+    def summary(self, rows: int = 8) -> str:
+        """Measured beside predicted at some iterations, and the warnings."""
+        frame = self.to_frame()
+        frame.insert(7, "ratio", frame["rmse"] / frame["predicted"])
+        frame = frame.drop(columns=["sample_size"]).dropna(axis=1, how="all")
+        shown = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, rows).round().astype(int))]
+        sections = [f"{self.method} on {self.schedule}: {self.runs:,} runs"]
+        if self.prediction is not None:
+            sections[0] += f"; the transient falls by {self.prediction.rate.radius:.4g} per application"
+        formats = {"draws": "{:,.0f}".format, "ratio": "{:.3f}".format}
+        sections.append(shown.to_string(index=False, formatters=formats, float_format="{:.4g}".format))
+        if self.warnings:
+            sections.append("\n".join(f"[{number}] {text}" for number, text in enumerate(self.warnings, 1)))
+        return "\n\n".join(sections)
+
+    def plot(self, ax: Any = None, *, by: str = "iteration") -> Any:
+        """Draw the error beside the prediction and its parts, by "iteration" or "draws". Returns the axes."""
+        from ..plots.errors import plot_study
+
+        return plot_study(self, ax, by)
