@@ -37,6 +37,8 @@ class Result:
         x⁰ … x^K.
     sizes : (K,) array
         q(0) … q(K−1).
+    step_sizes : (K,) array or None
+        The least Armijo step on each sample, for a run with a schedule.
     draws : int
         All draws made.
     method : str
@@ -55,6 +57,7 @@ class Result:
     finite: bool
     _assess: Callable[[], Uncertainty] = field(repr=False)
     _bound: Callable[[], tuple[float | None, float | None]] = field(repr=False)
+    step_sizes: Array | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:

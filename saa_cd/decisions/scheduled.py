@@ -45,6 +45,7 @@ def scheduled_result(plan: Procedure, trace: Trace, root: np.random.SeedSequence
         reason=stop.reason if stop else f"the schedule ran to its end, after {len(trace.sizes)} samples",
         path=trace.path,
         sizes=trace.sizes,
+        step_sizes=trace.step_sizes,
         draws=trace.draws,
         method=method,
         assess=no_intervals(stop.reason) if stop else assess,
