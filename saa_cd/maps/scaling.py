@@ -127,14 +127,15 @@ class Scaling:
 
     def block_matrix(self) -> Matrix:
         """The block-diagonal metric as one sparse matrix."""
-        diagonal, full = self.block_metrics()
-        parts = []
-        for block, metric in full.items():
-            index, entries = self.X.region(block).index, sparse.coo_array(metric)
-            diagonal[index] = 0
-            parts.append((entries.data, index[entries.row], index[entries.col]))
-        everything = np.arange(self.X.size)
-        data, rows, columns = map(
-            np.concatenate, zip((diagonal, everything, everything), *parts, strict=True)
-        )
-        return sparse.csr_array((data, (rows, columns)), shape=(self.X.size, self.X.size))
+        return block_diagonal(self.X, *self.block_metrics())
+
+
+def block_diagonal(X: Polyhedron, diagonal: Array, full: dict[int, Matrix]) -> Matrix:
+    """A sparse matrix that is ``diagonal``, save on the blocks in ``full``."""
+    diagonal, everything, parts = diagonal.copy(), np.arange(X.size), []
+    for block, own in full.items():
+        index, entries = X.region(block).index, sparse.coo_array(own)
+        diagonal[index] = 0
+        parts.append((entries.data, index[entries.row], index[entries.col]))
+    data, rows, columns = map(np.concatenate, zip((diagonal, everything, everything), *parts, strict=True))
+    return sparse.csr_array((data, (rows, columns)), shape=(X.size, X.size))

@@ -1,3 +1,4 @@
+from .flow import network as network
 from .regression import least_squares as least_squares
 from .regression import logistic as logistic
 from .supply import newsvendor as newsvendor
