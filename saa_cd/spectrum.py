@@ -1,6 +1,6 @@
 """Extreme eigenvalues of linear operators: by LAPACK for small ones, and by ARPACK for the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -63,7 +63,13 @@ class Spectrum:
 
 
 def dominant(
-    operator: Operator, size: int, *, symmetric: bool = False, start: Array | None = None, count: int = 1
+    operator: Operator,
+    size: int,
+    *,
+    symmetric: bool = False,
+    start: Array | None = None,
+    count: int = 1,
+    tolerances: Sequence[float] = TOLERANCES,
 ) -> tuple[Estimate, Array]:
     """The largest modulus of ``count`` eigenvalues, with its residual as the error, and its eigenvector."""
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, eigsh
@@ -73,8 +79,8 @@ def dominant(
     if not operator(noise).any():
         return Estimate(0.0), start
     linear = LinearOperator((size, size), operator, dtype=float)
-    restarts = int(np.clip(1e7 / size, 100, 1000))
-    for tol in TOLERANCES:
+    restarts = int(np.clip(2e6 / size, 50, 1000))
+    for tol in tolerances:
         try:
             values, vectors = (eigsh if symmetric else eigs)(
                 linear, count, which="LM", v0=start, ncv=min(BASIS, size), tol=tol, maxiter=restarts
@@ -98,8 +104,9 @@ def checked_radius(operator: Operator, transposed: Operator, size: int, small: b
         radius, again = (float(np.abs(np.linalg.eigvals(A)).max()) for A in (M, M + noise))
         return Estimate(radius, abs(radius - again))
     right, x = dominant(operator, size, count=2)
-    left, y = dominant(transposed, size, start=x.real + x.imag, count=2)
-    overlap = np.abs([y @ x, y.conj() @ x, 1e-300]).max()  # ARPACK's vectors have length 1
+    reached = [tol for tol in TOLERANCES if tol * right.value >= right.error]
+    left, y = dominant(transposed, size, start=x.real + x.imag, count=2, tolerances=reached)
+    overlap = max(float(abs(y @ x)), float(abs(y.conj() @ x)), 1e-300)  # ARPACK's vectors have length 1
     return Estimate(right.value, max(abs(right.value - left.value), min(right.error, left.error) / overlap))
 
 

@@ -161,7 +161,8 @@ def check(point: Point, switching: Switching) -> tuple[Assumptions, list[str]]:
     if not held.unit_steps:
         sizes = ", ".join(f"{size:.3g}" for size in held.step_sizes)
         effect = (
-            "the map switches among matrices, and a run may be faster than the slowest, whose radius is given"
+            "the map switches among matrices, and the figures are the slowest one's; "
+            "a run still lowers f at every step, and may be much faster"
             if len(switching.members) > 1
             else "the figures are for those steps"
         )
