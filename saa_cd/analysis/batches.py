@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arguments import Array
+from ..objectives import Objective
 from ..problem import Problem
 from ..sampling import Sample
-from ..solver.finite import solve_average, solve_finite
+from ..solver.finite import solve_average
+from ..twostage.average import Average
 from ..twostage.entries import spell
-
-_LARGE = 2000  # from this size, solving subsamples first pays even from a good start
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,17 @@ class Batch:
     """The mean and variance of g(x, ·) on a batch, and a lower bound on the batch's minimum.
 
     ``infeasible`` counts the draws with no recourse at x, of which ``culprit`` spells the first.
-    ``failure`` says why ``least`` is infinite, if it is.
+    ``failure`` says why ``least`` is infinite, if it is. ``fenced`` says that the solve met infeasibility.
     """
 
     value: float
     variance: float
-    least: float
     size: int
-    infeasible: int
-    culprit: str
-    failure: str
+    infeasible: int = 0
+    culprit: str = ""
+    least: float = -np.inf
+    failure: str = ""
+    fenced: bool = False
 
     @property
     def gap(self) -> float:
@@ -35,33 +36,34 @@ class Batch:
         return max(self.value - self.least, 0.0) if finite else np.inf
 
 
-def evaluate(problem: Problem, x: Array, sample: Sample) -> Batch:
-    """The cost of x on the sample, without a solve."""
-    costs, shares, culprits = [], [], []
-    for xi, weights in sample.chunks():
-        weights = np.full(len(xi), 1 / sample.size) if weights is None else weights
-        xi, weights = xi[weights > 0], weights[weights > 0]
-        costs.append(problem.values(x, xi))
-        shares.append(weights)
-        culprits += [spell(draw.ravel()) for draw in xi[np.isposinf(costs[-1])][:1]]
-    cost, share = np.concatenate(costs), np.concatenate(shares)
-    value = np.inf if culprits else float(share @ cost)
-    variance = float(share @ (cost - value) ** 2) if np.isfinite(value) else 0.0
-    return Batch(
-        value, variance, -np.inf, sample.size, int(np.isposinf(cost).sum()), "".join(culprits[:1]), ""
-    )
+def evaluate(problem: Problem, x: Array, sample: Sample, f: Objective | None = None) -> Batch:
+    """The cost of x on the sample, without a solve. The sample's estimator ``f`` keeps what it learns."""
+    if isinstance(f, Average):
+        cost, share, repeats = f.values(x), f.weights, f.repeats
+        culprits = list(f.xi[np.isposinf(cost)][:1])
+    else:
+        costs, shares, culprits = [], [], []
+        for xi, weights in sample.chunks():
+            weights = np.full(len(xi), 1 / sample.size) if weights is None else weights
+            xi = xi[weights > 0]
+            costs.append(problem.values(x, xi))
+            shares.append(weights[weights > 0])
+            culprits += list(xi[np.isposinf(costs[-1])][:1])
+        cost, share = np.concatenate(costs), np.concatenate(shares)
+        repeats = np.ones(len(cost), dtype=int)
+    if culprits:
+        return Batch(np.inf, 0.0, sample.size, int(repeats @ np.isposinf(cost)), spell(culprits[0].ravel()))
+    value = float(share @ cost)
+    return Batch(value, float(share @ (cost - value) ** 2) if np.isfinite(value) else 0.0, sample.size)
 
 
 def compare(problem: Problem, x: Array, sample: Sample, tol: float) -> Batch:
     """The cost of x on the sample, and the sample's minimum to the relative accuracy ``tol``."""
-    batch = evaluate(problem, x, sample)
-    if sample.size < _LARGE:
-        run = solve_average(problem.estimator(sample), problem.feasible_set, x, tol)
-    else:
-        run = solve_finite(problem, sample, tol=tol, x0=x)
-    if run.lower is not None:
-        return replace(batch, least=min(run.lower, batch.value))
-    return replace(batch, least=np.inf if run.status == "infeasible" else -np.inf, failure=run.reason)
+    f = problem.estimator(sample)
+    batch, run = evaluate(problem, x, sample, f), solve_average(f, problem.feasible_set, x, tol)
+    if run.lower is None or run.status in ("infeasible", "unbounded"):
+        return replace(batch, least=np.inf if run.status == "infeasible" else -np.inf, failure=run.reason)
+    return replace(batch, least=min(run.lower, batch.value), fenced=isinstance(f, Average) and f.fenced)
 
 
 def faults(batches: list[Batch]) -> list[str]:

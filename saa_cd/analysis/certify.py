@@ -1,12 +1,12 @@
 """How good a decision is: its value out of sample, and bounds on the optimum and on the gap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arguments import Array, between, vector, whole_number
-from ..engines import run_tasks
+from ..engines import check_engine, run_tasks
 from ..errors import warn
 from ..problem import Problem, require_problem
 from ..sampling import Sample, Source, as_sample
@@ -76,6 +76,7 @@ def certify(
     >>> round(bounds.value, 1), round(bounds.lower, 1), round(bounds.gap, 1)
     (88.0, 87.5, 0.5)
     """
+    check_engine(n_jobs, scheduler)
     x, level = feasible_decision(problem, x), between(level, "level", 0.5, 1)
     design, law = checked_design(design, problem.law), problem.law
     trial = Trial(problem, x, design, root_seed(rng), 1e-6, n_jobs, scheduler)
@@ -118,6 +119,7 @@ class Trial:
     tol: float
     n_jobs: int = 1
     scheduler: Any = None
+    _done: dict[tuple[int, int], Batch] = field(default_factory=dict)
 
     def exactly(self, level: float) -> Bounds:
         whole = compare(self.problem, self.x, as_sample(*self.problem.law.scenarios()), 1e-8)
@@ -133,7 +135,10 @@ class Trial:
         figures = value, least - margin(leasts, both), mean_bound(values, both), mean_bound(gaps, level)
         zero = least - margin(leasts, _ZERO) <= 0 <= mean_bound(values, _ZERO)
         name = self.design if isinstance(self.design, str) else "control"
-        return _bounds(batches, figures, zero, level, f"{count} batches of {size:,} draws ({name})")
+        method = f"{count} batches of {size:,} draws ({name})"
+        chance = -np.log1p(-level) / (count * size)
+        notes = _unseen(batches, f"The draws show only that it lacks one with a chance below {chance:.1e}.")
+        return _bounds(batches, figures, zero, level, method, *notes)
 
     def by_resamples(self, count: int | None, size: int, level: float) -> Bounds:
         """The bootstrap: a resample strays from the table as the table strays from the unknown law.
@@ -162,17 +167,20 @@ class Trial:
         lower = -next_bound(-leasts, both)
         method = f"{count} resamples of {size:,} from a table of {rows:,} rows"
         caveat = f"The bounds are for the unknown law behind the {rows:,} rows; only more rows narrow them."
-        return _bounds(batches, (whole.value, lower, upper, gap), lower <= 0 <= upper, level, method, caveat)
+        notes = [*_unseen(batches, "The rows may not show where it lacks one."), caveat]
+        return _bounds(batches, (whole.value, lower, upper, gap), lower <= 0 <= upper, level, method, *notes)
 
     def _batches(self, count: int, size: int, design: Design) -> list[Batch]:
         problem, x, root, tol = self.problem, self.x, self.root, self.tol
 
-        def work(number: int) -> Batch:
-            source = Source(problem.law, design, stream(root, "certify", number), len(x))
+        def work(key: tuple[int, int]) -> Batch:
+            source = Source(problem.law, design, stream(root, "certify", key[1]), len(x))
             return compare(problem, x, source.sample(size), tol)
 
-        done = dict(run_tasks(work, range(count), n_jobs=self.n_jobs, scheduler=self.scheduler))
-        return [done[number] for number in range(count)]
+        keys = [(size, number) for number in range(count)]
+        missing = [key for key in keys if key not in self._done]
+        self._done.update(run_tasks(work, missing, n_jobs=self.n_jobs, scheduler=self.scheduler))
+        return [self._done[key] for key in keys]
 
 
 def table_sample(problem: Problem, rng: np.random.Generator) -> Sample:
@@ -181,6 +189,13 @@ def table_sample(problem: Problem, rng: np.random.Generator) -> Sample:
     if law.count == law.observations:
         return as_sample(*law.scenarios())
     return Source(law, "iid", rng, problem.feasible_set.size).sample(BATCHES * (law.observations or 0))
+
+
+def _unseen(batches: list[Batch], evidence: str) -> list[str]:
+    """The caveat for a decision that no draw made infeasible, though some might."""
+    if any(batch.infeasible for batch in batches) or not any(batch.fenced for batch in batches):
+        return []
+    return [f"Recourse is not complete, and the bounds assume that the decision always has one. {evidence}"]
 
 
 def _columns(batches: list[Batch]) -> Array:

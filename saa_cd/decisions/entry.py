@@ -46,7 +46,7 @@ def solve(
     """Minimise an expectation. Give a target, or a map and a schedule, or neither.
 
     With neither, a table or a small finite law is solved exactly, another smooth problem on 100,000 draws,
-    and exact recourse to a gap of 1%.
+    and exact recourse to a gap of 1%, or a wider one where that would take long.
 
     Parameters
     ----------
@@ -112,7 +112,7 @@ def solve(
             "steps": steps,
         }
         plan = procedure(problem, method=method, schedule=schedule, x0=x0, design=design, **options)
-        result = scheduled_result(plan, follow(plan, root), root)
+        result = scheduled_result(plan, follow(plan, root))
     else:
         design, start = checked_design(design, problem.law), problem.feasible_set.start(x0)
         tol = DEFAULT_TOL if tol is None else between(tol, "tol")
@@ -130,7 +130,7 @@ def solve(
             from .gap import solve_gap
 
             result = solve_gap(
-                problem, DEFAULT_GAP if gap is None else between(gap, "gap"), design, start, root
+                problem, DEFAULT_GAP if gap is None else between(gap, "gap"), design, start, root, gap is None
             )
         elif problem.smooth:
             result = solve_budget(problem, budget or DEFAULT_BUDGET, design, start, root)

@@ -25,16 +25,29 @@ SAMPLE = 4  # the sample that finds x, in batches
 GROWTH = 2, 8
 LARGEST_BATCH = 500_000
 LARGEST_PASS = 1e7  # rough microseconds to price one batch
+MODEST_PASS = 2e5
+PILOT = 4  # batches that show whether a round can succeed
 PATIENCE = 3  # rounds before a setback or a forecast is believed
 _SPARE_WORK = 4e6  # rough microseconds for narrowing the bounds on the value
 
 
 def solve_gap(
-    problem: Problem, gap: float, design: Design, start: Array, root: np.random.SeedSequence
+    problem: Problem,
+    gap: float,
+    design: Design,
+    start: Array,
+    root: np.random.SeedSequence,
+    modest: bool = False,
 ) -> Result:
-    """Solve a sample, certify its solution on new batches, and repeat with more draws until that succeeds."""
+    """Solve a sample, certify its solution on new batches, and repeat with more draws until that succeeds.
+
+    A ``modest`` search, for a gap that nobody asked for, settles for a wider one where this would take long.
+    It stratifies its draws where the law allows, since that narrows the gap several times.
+    """
+    if modest and design == "iid" and problem.law.dimension is not None:
+        design = "lhs"
     search = _Search(problem, gap, design, root, [start], [])
-    return search.on_table() if problem.law.observations else search.on_law()
+    return search.on_table() if problem.law.observations else search.on_law(modest)
 
 
 def _usable(run: Run) -> bool:
@@ -64,9 +77,11 @@ class _Search:
             "limited by data", bounds, f"{self.problem.law.observations:,} rows allow no less"
         )
 
-    def on_law(self) -> Result:
+    def on_law(self, modest: bool) -> Result:
         problem, size = self.problem, default_size(self.problem) // SAMPLE
-        largest = max(int(min(LARGEST_BATCH, LARGEST_PASS / effort(problem))), size)
+        largest = max(
+            int(min(LARGEST_BATCH, (MODEST_PASS if modest else LARGEST_PASS) / effort(problem))), size
+        )
         for k in itertools.count(1):
             if (problem.law.count or math.inf) <= min((BATCHES + SAMPLE) * size, EXACT_LIMIT):
                 result = solve_exact(problem, self.path[-1], min(self.gap, 1e-8))
@@ -78,16 +93,24 @@ class _Search:
                 continue
             if not _usable(run):
                 return self._result(run.status, run.reason, run.value)
-            # The rounds' risks sum to at most RISK / 2, so stopping at the first success is no luck.
-            bounds = self._trial(run).by_batches(BATCHES, size, 1 - RISK / 2 / (k * (k + 1)))
+            trial = self._trial(run)
+            bounds = trial.by_batches(PILOT, size, 0.5)
+            excess = bounds.relative_gap / self.gap  # the mean gap falls about as 1 / size
+            last = size == largest or (k >= PATIENCE and size * excess > GROWTH[1] * largest)
+            if last or self._certified(bounds):
+                # The rounds' risks sum to at most RISK / 2, so stopping at the first success is no luck.
+                bounds = trial.by_batches(BATCHES, size, 1 - RISK / 2 / (k * (k + 1)))
+                excess = bounds.relative_gap / self.gap
             self.draws += bounds.draws
             if self._certified(bounds):
                 return self._success(self._narrowed(bounds, size))
-            excess = bounds.relative_gap / self.gap  # the bound falls about as 1 / size
-            if size == largest or (k >= PATIENCE and size * excess > GROWTH[1] * largest):
+            if last:
                 break
-            size = min(math.ceil(size * np.clip(2 * excess, *GROWTH)), largest)
-        cause = f"that would take batches of over {size * excess:.0e} draws, and the limit is {largest:,}"
+            size = math.ceil(size * np.clip(2.5 * excess, *GROWTH))
+            size = size if GROWTH[0] * size <= largest else largest
+        if modest:
+            return self._success(bounds)
+        cause = f"that would take batches of about {size * excess:.0e} draws, and the limit is {largest:,}"
         return self._shortfall("budget spent", bounds, cause)
 
     def _source(self, purpose: str) -> Source:
@@ -108,9 +131,12 @@ class _Search:
         )
 
     def _certified(self, bounds: Bounds) -> bool:
-        """Whether the gap is within the target, or is only rounding beside an optimum that is too."""
-        if bounds.relative_gap <= self.gap or np.isinf(bounds.gap):
-            return bounds.relative_gap <= self.gap
+        return bounds.relative_gap <= self.gap or self._rounding(bounds)
+
+    def _rounding(self, bounds: Bounds) -> bool:
+        """Whether value and gap are both next to nothing, beside the fall from the start."""
+        if not self.gap < bounds.relative_gap or np.isinf(bounds.gap):
+            return False
         fall = self.problem.values(self.path[0], self.sample.head(16)[0]).mean() - bounds.value
         return bool(max(bounds.gap, abs(bounds.value)) <= 1e-10 * fall < np.inf)
 
@@ -138,7 +164,7 @@ class _Search:
     def _success(self, bounds: Bounds) -> Result:
         if np.isinf(bounds.gap):
             return self._uncertified(bounds)
-        share = f"relative {bounds.relative_gap:.1e}" if bounds.relative_gap <= self.gap else "rounding"
+        share = "rounding" if self._rounding(bounds) else f"relative {bounds.relative_gap:.1e}"
         reason = " ".join([f"the gap is at most {bounds.gap:.3g} ({share}), at 95%.", *bounds.caveats])
         return self._result("converged", reason.removesuffix("."), bounds.value, bounds)
 
@@ -155,7 +181,7 @@ class _Search:
     def _result(self, status: str, reason: str, value: float, bounds: Bounds | None = None) -> Result:
         problem, x, sample = self.problem, self.path[-1], self.sample
         whole = problem.law.observations and problem.law.count == problem.law.observations
-        more = None if whole else self._source("batches")
+        design = None if whole else "iid" if problem.law.observations else self.design
         return outcome(
             problem,
             x=x,
@@ -167,6 +193,8 @@ class _Search:
             draws=self.draws,
             method=f"solved on {sample.size:,} scenarios"
             + (f", certified by {bounds.method}" if bounds else ""),
-            assess=(lambda: sample_uncertainty(problem, x, sample, more)) if bounds else no_intervals(reason),
+            assess=(lambda: sample_uncertainty(problem, x, sample, design))
+            if bounds
+            else no_intervals(reason),
             bounds=lambda: (bounds.lower, bounds.upper) if bounds else (None, None),
         )

@@ -11,7 +11,7 @@ from ..analysis.uncertainty import Uncertainty, assess
 from ..arguments import Array
 from ..problem import Problem
 from ..sampling import Sample, Source, as_sample
-from ..sampling.designs import STRATIFIED, Design
+from ..sampling.designs import Design
 from ..sampling.laws import count_in_words
 from ..sampling.streams import stream
 from ..solver.finite import EXACT_LIMIT, solve_finite
@@ -53,26 +53,25 @@ def solve_sample(
 ) -> Result:
     law, variables = problem.law, problem.feasible_set.size
     sample = Source(law, design, stream(root, "solve"), variables).sample(size)
-    batches = Source(law, design, stream(root, "batches"), variables)
-    return _solve(problem, sample, batches, start, tol, f"solved on one sample of {size:,} scenarios")
+    return _solve(problem, sample, design, start, tol, f"solved on one sample of {size:,} scenarios")
 
 
-def sample_uncertainty(problem: Problem, x: Array, sample: Sample, batches: Source | None) -> Uncertainty:
+def sample_uncertainty(problem: Problem, x: Array, sample: Sample, design: Design | None) -> Uncertainty:
     """The error of x, which minimises the mean over the sample."""
-    X, design = problem.feasible_set, batches.design if batches else "iid"
+    X = problem.feasible_set
     require_small(X.size)
-    f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design, source=batches)
+    f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design or "iid")
     local = Sensitivity(X.face(x, f.gradient(x)), f.hessian(x))
-    if batches is None:
+    if design is None:
         return assess(problem, x, local, 0 * noise.single, noise.single, 1e9)
-    freedom = noise.batches - 1 if design in STRATIFIED else noise.count - local.face.dimension
+    freedom = noise.count - local.face.dimension
     return assess(problem, x, local, noise.of_mean(sample.size), noise.single, freedom)
 
 
 def _solve(
-    problem: Problem, sample: Sample, batches: Source | None, start: Array, tol: float, method: str
+    problem: Problem, sample: Sample, design: Design | None, start: Array, tol: float, method: str
 ) -> Result:
-    """``batches`` is a source of more such samples, or None if this one is the whole law."""
+    """``design`` is None if the sample is the whole law."""
     run = solve_finite(problem, sample, tol=tol, x0=start)
 
     return outcome(
@@ -86,7 +85,7 @@ def _solve(
         draws=sample.size,
         method=method,
         finite=True,
-        assess=partial(sample_uncertainty, problem, run.x, sample, batches)
+        assess=partial(sample_uncertainty, problem, run.x, sample, design)
         if run.converged
         else no_intervals(run.reason),
         bounds=lambda: (run.lower, run.value),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arguments import dense
 from ..objectives import Objective
 
 
@@ -31,6 +32,14 @@ class Fences:
     causes: list[str]
 
 
+@dataclass(frozen=True)
+class Curvature:
+    """The Hessian between kinks, (m, m): that of part 0, which has no kink, and that of all other parts."""
+
+    smooth: np.ndarray
+    kinked: np.ndarray
+
+
 class Cuttable(Objective):
     """An objective that says more than one value and one subgradient.
 
@@ -43,8 +52,8 @@ class Cuttable(Objective):
     def cuts(self, x: np.ndarray) -> Cuts | Fences:
         raise NotImplementedError
 
-    def curvature(self, x: np.ndarray) -> np.ndarray | None:
-        """The Hessian between kinks, unless it is always 0. Part 0 of the cuts then has no kink."""
+    def curvature(self, x: np.ndarray) -> Curvature | None:
+        """None if the objective is piecewise linear."""
         return None
 
     def inherit(self, other: "Cuttable") -> None:
@@ -64,5 +73,7 @@ class OnePart(Cuttable):
         value, gradient = self.f.value_and_gradient(x)
         return Cuts(np.array([value], dtype=float), np.array([gradient], dtype=float))
 
-    def curvature(self, x: np.ndarray) -> np.ndarray | None:
-        return self.f.hessian(x) if self.f.smooth and self.f.has_hessian else None
+    def curvature(self, x: np.ndarray) -> Curvature | None:
+        if not (self.f.smooth and self.f.has_hessian):
+            return None
+        return Curvature(dense(self.f.hessian(x)), np.zeros((len(x), len(x))))

@@ -10,12 +10,14 @@ from ..errors import Stop
 from ..objectives import Objective
 from ..polyhedra import Polyhedron
 from .base import Map, Walk
-from .cuts import Cuts, Cuttable, Fences, OnePart
+from .cuts import Curvature, Cuts, Cuttable, Fences, OnePart
 from .domain import Domain
 from .master import Master
 
 _ROUNDING = 1e-13
+_RESOLUTION = 1e-9
 _TRIALS = 30
+_SETBACKS = 3  # poor Newton trials in a row, after which one trial goes without curvature
 _FENCE_ROUNDS = 1000
 
 
@@ -75,9 +77,8 @@ class TrustRegion(Walk):
         self.radius = method.radius or 0.1 * self.size
         self.horizon = min(1e8 * max(self.size, f.extent, self.domain.extent()), 1e15)
         self.center: Cuts | None = None
-        self.curved: tuple[Array, Array | None] | None = None
-        self.newton = True
-        self.misses = self.blanks = 0
+        self.curved: tuple[Array, Curvature | None] | None = None
+        self.misses = self.blanks = self.setbacks = 0
 
     def value(self) -> float:
         return self.f.value(self.x) if self.center is None else self.center.value
@@ -119,7 +120,8 @@ class TrustRegion(Walk):
         else:
             raise Stop("stalled", f"{_FENCE_ROUNDS} rounds of feasibility cuts found no feasible decision")
         self.x, self.center, self.master = x, cuts, Master(self.domain, x, cuts)
-        self.negligible = self._noise(cuts) + _ROUNDING * float(np.abs(cuts.slopes).sum()) * self.f.typical
+        self.scale = float(np.abs(cuts.slopes).sum()) * self.f.typical
+        self.negligible = self._noise(cuts) + _ROUNDING * self.scale
         self._plan(cuts)
 
     def _minimize(self, center: Cuts, radius: float) -> tuple[Array, float, bool]:
@@ -156,7 +158,7 @@ class TrustRegion(Walk):
         if self.curved is None or self.curved[0] is not self.x:
             self.curved = self.x, self.f.curvature(self.x)
         curvature = self.curved[1]
-        if curvature is None or not self.newton:
+        if curvature is None or self.setbacks >= _SETBACKS:
             return None
         return self.master.newton(self.x, center, curvature, self.radius)
 
@@ -175,7 +177,8 @@ class TrustRegion(Walk):
         ratio = gain / max(promise, noise, np.finfo(float).tiny)
         # Newton's last steps gain less than rounding, but their slopes are what closes the gap.
         polished = newton is not None and promise <= noise and gain >= -noise
-        self.newton = newton is None or (ratio > 0.1 and not polished)
+        good = newton is None or (ratio > 0.1 and not polished)
+        self.setbacks = 0 if good else self.setbacks + (1 if learnt and not polished else _SETBACKS)
         if ratio > 1e-4 or polished:
             self.x, self.center, self.misses = trial, cuts, 0
             if ratio > 0.5 and length > 0.99 * self.radius:
@@ -198,5 +201,7 @@ class TrustRegion(Walk):
         self.blanks = self.blanks + 1 if blank else 0
         if self.blanks == 2:
             self.master.rebase(self.x, center)
+        if self.blanks == 5:  # around an optimum of 0, the master's own tolerance is the last word
+            self.negligible = max(self.negligible, _RESOLUTION * self.scale)
         if self.blanks > 5:
             raise Stop("stalled", f"rounding keeps the relative gap at {self.error():.1e}")

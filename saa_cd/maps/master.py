@@ -8,7 +8,7 @@ from scipy import sparse
 from ..backends.interior import QuadraticProgram
 from ..backends.simplex import add_rows, linear_program, solve_linear
 from ..errors import Stop
-from .cuts import Cuts
+from .cuts import Curvature, Cuts
 from .domain import Domain
 
 _TOLERANCE = 1e-9
@@ -27,7 +27,7 @@ class Master:
     def __init__(self, domain: Domain, x: np.ndarray, cuts: Cuts) -> None:
         self.domain = domain
         self.parts, self.slopes, self.heights = np.arange(0), cuts.slopes[:0], cuts.values[:0]
-        self.idle = np.arange(0)
+        self.points, self.idle = cuts.slopes[:0], np.arange(0)
         self.origin = x
         self.rebase(x, cuts)
 
@@ -35,20 +35,21 @@ class Master:
         """Write the program afresh with x as its origin."""
         self.heights = self.heights + self.slopes @ (x - self.origin)
         self.origin, self.base = x, cuts
-        self._keep(np.arange(len(cuts.values)), cuts.slopes, cuts.values)
+        self._keep(x, np.arange(len(cuts.values)), cuts.slopes, cuts.values)
         self.price = self._price(cuts)
         self.scale = self.price * self.domain.unit
         (lower, upper), m, k = self.domain.around(x), len(x), len(cuts.values)
+        self.fixed = self.domain.rows.copy()
+        self.fixed.resize(len(lower) - m, m + k)
         self.model = linear_program(
             np.concatenate([cuts.slopes.sum(axis=0) / self.price, np.ones(k)]),
-            sparse.hstack([self.domain.rows, sparse.csr_array((len(lower) - m, k))]),
+            self.fixed,
             np.concatenate([lower[:m], np.zeros(k), lower[m:]]),
             np.concatenate([upper[:m], np.full(k, np.inf), upper[m:]]),
         )
         for name in "primal_feasibility_tolerance", "dual_feasibility_tolerance":
             self.model.setOptionValue(name, _TOLERANCE)
         self.model.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self.fixed_rows = len(lower) - m
         self.rows = np.arange(0)
 
     def suits(self, cuts: Cuts) -> bool:
@@ -63,7 +64,7 @@ class Master:
         model = np.full(len(cuts.values), -np.inf)
         np.maximum.at(model, self.parts, self.heights + self.slopes @ step)
         new = np.flatnonzero(cuts.values > model + 1e-14 * np.abs(cuts.values))
-        self._keep(new, cuts.slopes[new], cuts.values[new] - cuts.slopes[new] @ step)
+        self._keep(x, new, cuts.slopes[new], cuts.values[new] - cuts.slopes[new] @ step)
         return len(new) > 0
 
     def minimize(self, center: np.ndarray, radius: float) -> tuple[np.ndarray, float, bool]:
@@ -88,20 +89,23 @@ class Master:
         return np.clip(self.origin + step, lb, ub), float(levels.sum()), not held.any()
 
     def newton(
-        self, x: np.ndarray, cuts: Cuts, curvature: np.ndarray, radius: float
+        self, x: np.ndarray, cuts: Cuts, curvature: Curvature, radius: float
     ) -> tuple[np.ndarray, float] | None:
         """The minimiser and decrease of the model plus a quadratic term around x, part 0 by its tangent."""
         domain, m, k = self.domain, len(x), len(cuts.values)
-        tilts = self.slopes - cuts.slopes[self.parts]
+        # The quadratic term already holds what a cut knows of curvature, so only the rest of it is kept.
+        away = self.points - x
+        bends = away @ curvature.kinked / max(k - 1, 1)
+        tilts = self.slopes - cuts.slopes[self.parts] - bends
         errors = cuts.values[self.parts] - self.heights - self.slopes @ (x - self.origin)
+        errors = np.abs(errors - np.einsum("ij,ij->i", bends, away) / 2)
         near = np.flatnonzero((self.parts > 0) & (errors < radius * np.abs(tilts).sum(axis=1)))
         lower, upper = domain.around(x, radius)
-        rows = sparse.vstack(
-            [sparse.hstack([domain.rows, sparse.csr_array((len(lower) - m, k))]), self._rows(near, cuts)]
-        )
-        lower = np.concatenate([lower[:m], np.zeros(k), lower[m:], -errors[near].clip(0) / self.scale])
+        rows = sparse.vstack([self.fixed, self._rows(self.parts[near], tilts[near])])
+        lower = np.concatenate([lower[:m], np.zeros(k), lower[m:], -errors[near] / self.scale])
         upper = np.concatenate([upper[:m], np.full(k, np.inf), upper[m:], np.full(len(near), np.inf)])
-        P = sparse.block_diag([curvature * (domain.unit / self.price), sparse.csr_array((k, k))])
+        P = sparse.csr_array((curvature.smooth + curvature.kinked) * (domain.unit / self.price))
+        P.resize(m + k, m + k)
         cost = np.concatenate([cuts.slopes.sum(axis=0) / self.price, np.ones(k)])
         found = QuadraticProgram(P, rows, (lower == upper)[m + k :]).solve(cost, lower, upper)
         if found is None:
@@ -117,21 +121,21 @@ class Master:
         small = np.quantile(sizes, 0.25, method="lower") if sizes.size else np.abs(self.slopes).max()
         return float(max(small, 1e-7 * np.abs(self.slopes).max())) or 1.0
 
-    def _keep(self, parts: np.ndarray, slopes: np.ndarray, heights: np.ndarray) -> None:
+    def _keep(self, x: np.ndarray, parts: np.ndarray, slopes: np.ndarray, heights: np.ndarray) -> None:
+        self.points = np.concatenate([self.points, np.tile(x, (len(parts), 1))])
         self.parts = np.concatenate([self.parts, parts])
         self.slopes = np.concatenate([self.slopes, slopes])
         self.heights = np.concatenate([self.heights, heights])
         self.idle = np.concatenate([self.idle, np.zeros(len(parts), dtype=int)])
 
-    def _rows(self, chosen: np.ndarray, base: Cuts) -> sparse.csr_array:
-        """The rows ``t[part] - (slope - base slope) @ d`` of some cuts."""
-        parts = self.parts[chosen]
-        tilts = base.slopes[parts] - self.slopes[chosen]
-        tilts[np.abs(tilts) < 1e-13 * np.abs(self.slopes[chosen])] = 0.0
-        excess = sparse.csr_array(
-            (np.ones(len(parts)), parts, np.arange(len(parts) + 1)), shape=(len(parts), len(base.values))
-        )
-        return sparse.hstack([sparse.csr_array(tilts / self.price), excess], format="csr")
+    def _rows(self, parts: np.ndarray, tilts: np.ndarray) -> sparse.csr_array:
+        """The rows ``t[part] - tilt @ d``."""
+        m = tilts.shape[1]
+        entries = np.column_stack([-tilts / self.price, np.ones(len(parts))])
+        i, j = np.nonzero(entries)
+        starts = np.searchsorted(i, np.arange(len(parts) + 1))
+        columns = np.where(j < m, j, m + parts[i])
+        return sparse.csr_array((entries[i, j], columns, starts), shape=(len(parts), self.fixed.shape[1]))
 
     def _enter(self, violations: np.ndarray) -> bool:
         """Make a row of each part's most violated cut in the pool, and say whether there was one."""
@@ -142,8 +146,11 @@ class Master:
             return False
         chosen = chosen[np.argsort(-violations[chosen], kind="stable")]
         chosen = chosen[np.unique(self.parts[chosen], return_index=True)[1]]
-        lower = (self.heights[chosen] - self.base.values[self.parts[chosen]]) / self.scale
-        add_rows(self.model, self._rows(chosen, self.base), lower, np.full(len(chosen), np.inf))
+        parts, slopes = self.parts[chosen], self.slopes[chosen]
+        lower = (self.heights[chosen] - self.base.values[parts]) / self.scale
+        tilts = slopes - self.base.slopes[parts]
+        tilts[np.abs(tilts) < 1e-13 * np.abs(slopes)] = 0.0
+        add_rows(self.model, self._rows(parts, tilts), lower, np.full(len(chosen), np.inf))
         self.rows = np.concatenate([self.rows, chosen])
         return True
 
@@ -151,10 +158,12 @@ class Master:
         """Return long-slack rows to the pool, and forget the pool's idlest cuts if it has grown too large."""
         self.idle = np.where(violations < -1e3 * _TOLERANCE, self.idle + 1, 0)
         stale = self.idle[self.rows] > _PATIENCE
-        self.model.deleteRows(int(stale.sum()), (self.fixed_rows + np.flatnonzero(stale)).astype(np.int32))
+        self.model.deleteRows(
+            int(stale.sum()), (self.fixed.shape[0] + np.flatnonzero(stale)).astype(np.int32)
+        )
         self.rows = self.rows[~stale]
         if self.slopes.size > _MEMORY:
             kept = self.idle <= max(np.median(self.idle), _PATIENCE)
             self.rows = (np.cumsum(kept) - 1)[self.rows]
-            self.parts, self.slopes = self.parts[kept], self.slopes[kept]
+            self.parts, self.slopes, self.points = self.parts[kept], self.slopes[kept], self.points[kept]
             self.heights, self.idle = self.heights[kept], self.idle[kept]

@@ -18,6 +18,7 @@ from .minimize import Run, descend
 EXACT_LIMIT = 2_000_000  # the most scenarios that an exact solve takes
 _CHEAP = 2e6  # rough microseconds for one pass over all scenarios
 _GROWTH = 8
+_FEWEST = 8
 
 
 def effort(problem: Problem) -> float:
@@ -73,7 +74,7 @@ def solve_average(f: Objective, X: Polyhedron, x: Array, tol: float) -> Run:
 
 def _subsamples(size: int, weights: Array | None) -> list[Array]:
     """Growing nested subsamples, whose solutions lead cheaply to the neighbourhood of the whole one's."""
-    counts = [size // _GROWTH**k for k in range(10, 0, -1) if size // _GROWTH**k >= 2]
+    counts = [size // _GROWTH**k for k in range(10, 0, -1) if size // _GROWTH**k >= _FEWEST]
     if not counts:
         return []
     # The choice steers only the path, so it needs no stream of the user's.

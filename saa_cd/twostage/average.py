@@ -7,12 +7,12 @@ from scipy import sparse
 
 from ..arguments import Array, real_array, require_finite, vector
 from ..errors import Stop
-from ..maps.cuts import Cuts, Cuttable, Fences
+from ..maps.cuts import Curvature, Cuts, Cuttable, Fences
 from ..problem import Problem
 from ..sampling import as_sample
 from .costs import Costs
 from .entries import spell
-from .recourse import distinct
+from .pieces import distinct
 
 _MOST_PARTS = 5000
 
@@ -56,9 +56,9 @@ class ScenarioProblem(Problem):
         xi, weights = as_sample(sample, weights).whole()
         xi = self._checked(xi)
         first, group = self._distinct(xi)
-        shares = np.bincount(group, weights) / (len(xi) if weights is None else 1)
-        first = first[shares > 0]
-        return Average(self, xi, first, shares[shares > 0])
+        repeats = np.bincount(group)
+        shares = repeats / len(xi) if weights is None else np.bincount(group, weights)
+        return Average(self, xi, first[shares > 0], shares[shares > 0], repeats[shares > 0])
 
     def lipschitz(self, xi: Array, weights: Array) -> Array:
         raise ValueError("the objective has kinks, so its gradient has no Lipschitz bound")
@@ -77,16 +77,25 @@ def as_draws(xi: Any, width: int) -> Array:
 
 
 class Average(Cuttable):
-    """The weighted mean of the costs under the draws ``xi[numbers]``."""
+    """The weighted mean of the costs under the draws ``xi[numbers]``, each of which stands for ``repeats``.
 
-    def __init__(self, problem: ScenarioProblem, xi: Array, numbers: Array, weights: Array) -> None:
+    ``fenced`` says whether some x has needed a feasibility cut.
+    """
+
+    def __init__(
+        self, problem: ScenarioProblem, xi: Array, numbers: Array, weights: Array, repeats: Array
+    ) -> None:
         self.problem, self.count, self.numbers, self.weights = problem, len(xi), numbers, weights
-        self.xi = xi[numbers]
+        self.xi, self.repeats, self.fenced = xi[numbers], repeats, False
         self.costs = problem.costs(self.xi)
         self.size, self.smooth, self.has_hessian = problem.feasible_set.size, problem.smooth, problem.smooth
         self.typical, self.extent = self.costs.typical, self.costs.extent
         self._mean = self._blocks(1)
         self._parts: sparse.csr_array | None = None
+
+    def values(self, x: Array) -> Array:
+        """The cost under each of ``xi``."""
+        return self.costs.shared(x)[0] + self.costs.own(x)
 
     def value(self, x: Array) -> float:
         x = np.asarray(x, dtype=float)
@@ -105,7 +114,8 @@ class Average(Cuttable):
         if not self.smooth:
             raise ValueError("the objective has kinks, so it has no Hessian; use problem.smoothed(mu)")
         self._finite(np.asarray(x, dtype=float))
-        return self.costs.hessian(self.weights)
+        curvature = self.costs.curvature(self.weights)
+        return curvature.smooth + curvature.kinked
 
     def lipschitz(self) -> Array:
         return self.problem.lipschitz(self.xi, self.weights)
@@ -113,6 +123,7 @@ class Average(Cuttable):
     def cuts(self, x: Array) -> Cuts | Fences:
         own = self.costs.own(x, halt=True)
         if np.isposinf(own).any():
+            self.fenced = True
             scenarios, violations, slopes = self.costs.fences()
             return Fences(violations, slopes, [self._name(k) for k in scenarios])
         self._require_finite(own)
@@ -126,11 +137,11 @@ class Average(Cuttable):
             np.append(value, self._parts @ own), np.vstack([gradient, self.costs.slopes(self._parts)])
         )
 
-    def curvature(self, x: Array) -> Array | None:
+    def curvature(self, x: Array) -> Curvature | None:
         if not self.costs.curved:
             return None
         self._finite(x)
-        return self.costs.hessian(self.weights)
+        return self.costs.curvature(self.weights)
 
     def inherit(self, other: Cuttable) -> None:
         if isinstance(other, Average):

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..arguments import Array
 from ..errors import Stop
+from ..maps.cuts import Curvature
 from ..polyhedra import Polyhedron
 from .entries import Entries, spell
 from .recourse import Recourse
@@ -21,7 +22,7 @@ _FENCES = 20
 class Costs:
     """g(x, ξ) on fixed draws, split into a part that they share and a part of their own.
 
-    ``slopes``, ``fences`` and ``hessian`` refer to the x last given to ``own``.
+    ``slopes``, ``fences`` and ``curvature`` refer to the x last given to ``own``.
     """
 
     typical = 1.0
@@ -44,7 +45,7 @@ class Costs:
         """Some infeasible scenarios, with the violations and slopes of their feasibility cuts."""
         raise NotImplementedError
 
-    def hessian(self, weights: Array) -> Array:
+    def curvature(self, weights: Array) -> Curvature:
         raise NotImplementedError
 
     def work(self) -> float:
@@ -134,15 +135,20 @@ class TwoStageCosts(Costs):
             (np.ones(len(order)), order, np.arange(len(order) + 1)), shape=(len(order), len(self.xi))
         )
         slopes = violation.slopes(pick)
-        slopes[np.abs(slopes) < 1e-12 * np.abs(slopes).max(axis=1, keepdims=True)] = 0.0
+        # These multipliers are at most 1, so a slope far below its column of T is the rounding of 0.
+        entries = self.stage.random["T"]
+        columns = abs(self.stage.T).sum(axis=0)
+        columns += np.bincount(entries.j, np.abs(entries.values(self.xi[order])).max(axis=0), len(columns))
+        slopes[np.abs(slopes) < 1e-13 * columns] = 0.0
         kept = np.sort(np.unique(slopes, axis=0, return_index=True)[1])[:_FENCES]
         if violation.values[order[0]] <= 0:
             raise Stop("stalled", f"the draw {spell(self.xi[order[0]])} is on the edge of feasibility")
         return order[kept], violation.values[order[kept]], slopes[kept]
 
-    def hessian(self, weights: Array) -> Array:
-        own = 0.0 if self.stage.P is None else self.recourse.hessian(weights)
-        return np.asarray(own + (0.0 if self.first.H is None else self.first.H.toarray()))
+    def curvature(self, weights: Array) -> Curvature:
+        flat = np.zeros((self.stage.T.shape[1],) * 2)
+        shared = flat if self.first.H is None else self.first.H.toarray()
+        return Curvature(shared, flat if self.stage.P is None else self.recourse.hessian(weights))
 
     def work(self) -> float:
         return self.recourse.solves * self.recourse.effort

@@ -9,11 +9,13 @@ from scipy import sparse
 from ..arguments import Array, between, matrix, real_array, vector, whole_number
 from ..objectives.convexity import require_convex, require_symmetric
 from ..polyhedra.polyhedron import Polyhedron, require_polyhedron
+from ..sampling import as_sample
 from ..sampling.estimate import Estimate, expectation
 from ..sampling.streams import Seed, root_seed, stream
 from .average import ScenarioProblem, as_draws
 from .costs import FirstStage, TwoStageCosts
 from .entries import Entries, parse_random
+from .extensive import ExtensiveForm, extensive_form
 from .linear import Simplex
 from .quadratic import ActiveSet
 from .recourse import Recourse
@@ -33,6 +35,19 @@ class _Staged(ScenarioProblem):
 
     def _checked(self, xi: Any) -> Array:
         return as_draws(xi, self.stage.width)
+
+    def extensive_form(self, sample: Any, weights: Any = None) -> ExtensiveForm:
+        """The problem on a sample, (q, d), as one program for another solver. It is always a minimisation.
+
+        Returns
+        -------
+        ExtensiveForm
+            Minimise ``c'z + z'Pz/2 + constant`` over ``row_lower <= A z <= row_upper`` and ``lb <= z <= ub``,
+            where z is x followed by each scenario's y. A and P are sparse, and P may be None.
+        """
+        xi, weights = as_sample(sample, weights).whole()
+        weights = np.full(len(xi), 1 / len(xi)) if weights is None else weights
+        return extensive_form(self.first, self.stage, self.feasible_set, self._checked(xi), weights)
 
     def foresight(self, xi: Array) -> Array:
         """Each draw's optimum, had it been known before x was chosen."""

@@ -18,9 +18,9 @@ _DENSE_LIMIT = 100
 
 
 class ActiveSet:
-    """One DAQP model. ``starts`` maps a scenario to its last active set."""
+    """One DAQP model. ``starts`` gets a row for each scenario solved: its active set."""
 
-    def __init__(self, stage: Stage, units: tuple[float, float], starts: dict[int, Any]) -> None:
+    def __init__(self, stage: Stage, units: tuple[float, float], starts: np.ndarray) -> None:
         assert stage.P is not None
         self.stage, self.starts = stage, starts
         self.quantity, self.price = units
@@ -32,7 +32,7 @@ class ActiveSet:
     def effort(stage: Stage) -> float:
         """Rough microseconds for one solve."""
         r, n = stage.W.shape
-        return 12 + 0.02 * n * (n + r) if n <= _DENSE_LIMIT else 500 + stage.W.nnz
+        return 8 + 0.003 * n * (n + r) if n <= _DENSE_LIMIT else 500 + stage.W.nnz
 
     def solve(
         self,
@@ -54,7 +54,7 @@ class ActiveSet:
             faults = np.zeros(len(chunk))
             for k, data in enumerate(zip(costs, lowers, uppers, draws, strict=True)):
                 found = self._dense(*data) if n <= _DENSE_LIMIT else None
-                found = found or self._sparse(*data, equal=limits.equal[n:])
+                found = found or self._sparse(*data, equal=stage.equal[n:])
                 if found:
                     y[k], multipliers[k] = found
                     continue
@@ -66,8 +66,8 @@ class ActiveSet:
             values[chunk] = own * self.quantity * self.price + faults
             prices[chunk] = multipliers[:, n + stage.links] * self.price
             sides = -np.sign(multipliers).astype(np.int8)
-            sides[:, limits.equal] = -1
-            self.starts.update(zip(chunk.tolist(), sides, strict=True))
+            sides[:, stage.equal] = -1
+            self.starts[chunk] = sides
 
     def sides(self, scenario: int) -> np.ndarray | None:
         return self.starts[scenario].copy()

@@ -42,12 +42,6 @@ class Limits:
     lower: Affine
     upper: Affine
 
-    @cached_property
-    def equal(self) -> np.ndarray:
-        """Where the two limits agree in every scenario."""
-        apart = abs(self.lower.slope - self.upper.slope).sum(axis=1)
-        return (self.lower.base == self.upper.base) & (apart == 0)
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -84,15 +78,30 @@ class Stage:
     def limits(self, x: np.ndarray) -> Limits:
         entries, n = self.random["T"], len(self.q)
         shift = self.T @ x + np.bincount(entries.i, entries.offset * x[entries.j], len(self.row_lower))
-        tilt = sparse.csr_array(
-            (x[entries.j], (n + entries.i, entries.column)), shape=(n + len(shift), self.width)
-        )
         shift = np.concatenate([np.zeros(n), shift])
-        lower, upper = (
-            Affine(side.base - shift, side.slope - tilt if len(entries) else side.slope)
-            for side in self._limits_at_zero
-        )
-        return Limits(lower, upper)
+        sides = [Affine(side.base - shift, side.slope) for side in self._limits_at_zero]
+        if len(entries):
+            tilt = sparse.csr_array(
+                (x[entries.j], (n + entries.i, entries.column)), shape=sides[0].slope.shape
+            )
+            sides = [Affine(side.base, side.slope - tilt) for side in sides]
+        return Limits(sides[0], sides[1])
+
+    @cached_property
+    def equal(self) -> np.ndarray:
+        """The bounds and rows whose two limits agree in every scenario."""
+        lower, upper = self._limits_at_zero
+        return (lower.base == upper.base) & (abs(lower.slope - upper.slope).sum(axis=1) == 0)
+
+    def lift(self, x: np.ndarray) -> np.ndarray:
+        """The matrix that takes (1, xi) to (1, xi, the linking rows of T x)."""
+        entries, d = self.random["T"], 1 + self.width
+        lift = np.eye(d + len(self.links), d)
+        lift[d:, 0] = self._linking @ x
+        rows = d + np.searchsorted(self.links, entries.i)
+        np.add.at(lift[:, 0], rows, entries.offset * x[entries.j])
+        np.add.at(lift, (rows, 1 + entries.column), x[entries.j])
+        return lift
 
     def matrix(self, kind: str, fixed: np.ndarray, xi: np.ndarray) -> np.ndarray:
         """The dense T or W of one scenario, given its ``fixed`` part."""
@@ -154,10 +163,11 @@ class Stage:
 
     def crossed(self, xi: np.ndarray) -> np.ndarray:
         """The scenarios in which a lower limit is above its upper one, whatever x is."""
-        limits = Limits(*self._limits_at_zero)
-        lower, upper = limits.lower, limits.upper
+        lower, upper = self._limits_at_zero
         bounded = np.isfinite(lower.base) & np.isfinite(upper.base)
-        index = np.flatnonzero(bounded & (lower.varying | upper.varying) & ~limits.equal)
+        index = np.flatnonzero(bounded & (lower.varying | upper.varying) & ~self.equal)
+        if not len(index):
+            return np.zeros(len(xi), dtype=bool)
         return np.asarray((lower.part(index).at(xi) > upper.part(index).at(xi)).any(axis=1))
 
     @cached_property

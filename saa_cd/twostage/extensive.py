@@ -1,0 +1,59 @@
+"""A sampled two-stage program written out as one large program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array
+from ..polyhedra import Polyhedron
+from .costs import FirstStage
+from .stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class ExtensiveForm:
+    """Minimise ``c'z + z'Pz/2 + constant`` over ``row_lower <= A z <= row_upper`` and ``lb <= z <= ub``.
+
+    z is x followed by each scenario's y. A and P are sparse; P is None for a linear program.
+    """
+
+    c: Array
+    P: sparse.csr_array | None
+    constant: float
+    A: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    lb: Array
+    ub: Array
+
+
+def extensive_form(
+    first: FirstStage, stage: Stage, X: Polyhedron, xi: Array, weights: Array
+) -> ExtensiveForm:
+    (r, n), m, count = stage.W.shape, X.size, len(xi)
+    T = sparse.kron(np.ones((count, 1)), stage.T, "csr") + _drawn(stage, "T", xi, 0, (count * r, m))
+    W = sparse.kron(sparse.eye_array(count), stage.W, "csr") + _drawn(
+        stage, "W", xi, n, (count * r, count * n)
+    )
+    limits, cost = stage.limits(np.zeros(m)), weights @ first.cost.at(xi)
+    lower, upper = limits.lower.at(xi), limits.upper.at(xi)
+    H, P = (sparse.csr_array((k, k)) if M is None else M for M, k in ((first.H, m), (stage.P, n)))
+    P = sparse.block_diag([H, sparse.kron(sparse.diags_array(weights), P, "csr")], format="csr")
+    return ExtensiveForm(
+        c=np.append(cost[:-1], weights[:, None] * stage.cost.at(xi)),
+        P=P if P.nnz else None,
+        constant=float(cost[-1]),
+        A=sparse.block_array([[X.rows, None], [T, W]], format="csr"),
+        row_lower=np.append(X.row_lower, lower[:, n:]),
+        row_upper=np.append(X.row_upper, upper[:, n:]),
+        lb=np.append(X.lb, lower[:, :n]),
+        ub=np.append(X.ub, upper[:, :n]),
+    )
+
+
+def _drawn(stage: Stage, kind: str, xi: Array, stride: int, shape: tuple[int, int]) -> sparse.csr_array:
+    """The random entries of T or W, each scenario's ``stride`` columns to the right of the one before."""
+    entries, scenario = stage.random[kind], np.arange(len(xi))[:, None]
+    i, j = scenario * stage.W.shape[0] + entries.i, scenario * stride + entries.j
+    return sparse.csr_array((entries.values(xi).ravel(), (i.ravel(), j.ravel())), shape=shape)
