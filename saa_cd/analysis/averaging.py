@@ -13,9 +13,8 @@ import numpy as np
 from ..arguments import Array
 from ..maps.linear import Linearisation
 from ..polyhedra.face import active_sides
-from ..sampling import Source
 from ..sampling.designs import STRATIFIED
-from ..sampling.streams import stream
+from ..sampling.sample import RECENT_DRAWS
 from ..solver.minimize import descend
 from ..solver.sampled import Procedure, Trace
 from .noise import Noise
@@ -30,15 +29,14 @@ PLAUSIBLE = 10.0  # how many times its expected squared error an averaged iterat
 class Average:
     """A run, judged against the minimiser of its last draws."""
 
-    def __init__(self, plan: Procedure, trace: Trace, root: np.random.SeedSequence) -> None:
+    def __init__(self, plan: Procedure, trace: Trace) -> None:
         problem, X = plan.problem, plan.problem.feasible_set
         require_small(X.size)
         self.plan, self.trace = plan, trace
         self.f = problem.estimator(trace.recent)
         self.run = descend(self.f, X, trace.path[-1], tol=1e-8, max_iter=100)
         at = self.run.x
-        source = Source(problem.law, plan.design, stream(root, "batches"), X.size)
-        self.noise = Noise(problem, at, trace.recent.kept(), plan.design, source=source)
+        self.noise = Noise(problem, at, trace.recent.kept(), plan.design, limit=RECENT_DRAWS)
         local = Sensitivity(X.face(at, self.f.gradient(at)), self.f.hessian(at))
         self.freedom = self.noise.count - local.face.dimension
         self.own_noise = self.noise.single / trace.recent.size
@@ -61,18 +59,27 @@ class Average:
         """The iterate from which the linear model holds, and the first that may be averaged."""
         trace, whole = self.trace, self.plan.problem.feasible_set.whole
         K, firm, H = len(trace.sizes), self.free.face.sides, self.local.hessian
-        expected = (H @ self.free.covariance(self.noise.single)).trace()
         spent = trace.sizes if self.plan.nested else np.cumsum(trace.sizes)
+        centre, expected = self.run.x, (H @ self.free.covariance(self.noise.single)).trace()
+        if self.plan.design in STRATIFIED:  # only the last steps show how much less its noise is
+            steps = np.diff(trace.path[-5:], axis=0)
+            centre, expected = (
+                trace.path[K],
+                min(expected, np.mean(trace.sizes[-4:] * (steps * (steps @ H)).sum(axis=1)) / 2),
+            )
+
+        def plausible(k: int) -> bool:
+            offset, size = trace.path[k] - centre, trace.sizes[max(k - 1, 0)]
+            return offset @ (H @ offset) <= PLAUSIBLE * expected * (1 / size + 1 / trace.recent.size)
+
         last, origin, first = active_sides(whole, trace.path[K]), K, K
         for k in range(K, 0, -1):
-            sides, offset = active_sides(whole, trace.path[k]), trace.path[k] - self.run.x
+            sides = active_sides(whole, trace.path[k])
             if trace.step_sizes[k - 1] < 1 or (sides != firm)[firm != 0].any():
                 break
-            origin = k - 1
-            if offset @ (H @ offset) > PLAUSIBLE * expected * (
-                1 / trace.sizes[k - 1] + 1 / trace.recent.size
-            ):
+            if not (plausible(k) and plausible(k - 1)):
                 break
+            origin = k - 1
             if first == k + 1 and (sides == last).all():
                 first = k
             if spent[k - 1] <= BURN_IN * spent[-1]:
@@ -101,6 +108,11 @@ class Average:
                 gain = gathered = gathered + gain / sizes[k]
                 noise = noise * sizes[k] * (sizes[k] - (sizes[k - 1] if k > origin else 0))
             covariance = covariance + gain @ noise @ gain.transpose(0, 2, 1)
+        # The offset is measured from the last draws' minimiser, and so has a share of that point's error.
+        anchor = (
+            response @ of_mean(int(sizes[-1]))[:-1, :-1] @ response.T * sizes[-1] / self.trace.recent.size
+        )
+        covariance = covariance + effect @ anchor @ effect.transpose(0, 2, 1)
         return covariance, effect @ (self.free.basis.T @ (self.trace.path[origin] - self.run.x))
 
     @cached_property
@@ -108,7 +120,7 @@ class Average:
         """The weights of x⁰ … x^K with the least predicted error; None where the model does not hold."""
         sizes, (origin, first) = self.trace.sizes, self._span
         K = len(sizes)
-        if self.linear is None or origin == K:
+        if self.linear is None or origin == K or self.pooled:
             return None
         tail = np.cumsum(sizes[first - 1 :])
         starts = np.unique([*(first + np.searchsorted(tail, np.linspace(0, 0.75, CANDIDATES) * tail[-1])), K])
@@ -118,8 +130,15 @@ class Average:
         return candidates[np.argmin(np.trace(covariances, axis1=1, axis2=2) + (offsets**2).sum(axis=1))]
 
     @property
+    def pooled(self) -> bool:
+        """An adaptive run's draws choose its steps, so their minimiser serves in place of a mean."""
+        return self.plan.sizes is None and self.run.converged
+
+    @property
     def x(self) -> Array:
         X, path = self.plan.problem.feasible_set, self.trace.path
+        if self.pooled:
+            return self.run.x
         return path[-1] if self.weights is None else X.project(path[-1] + self.weights @ (path - path[-1]))
 
     def uncertainty(self, averaged: bool = True) -> Uncertainty:
@@ -128,11 +147,10 @@ class Average:
             raise ValueError(f"the error cannot be judged: on the last draws, {self.run.reason}")
         trace, E = self.trace, self.free.basis
         x = self.x if averaged else trace.path[-1]
-        freedom = self.noise.batches - 1 if self.plan.design in STRATIFIED else self.freedom
         last = int(trace.sizes[-1])
         own = self.noise.of_mean(last) * last / trace.recent.size
-        base = assess(self.plan.problem, x, self.local, own, self.noise.single, freedom)
-        if self.linear is None or self._span[0] == len(trace.sizes):
+        base = assess(self.plan.problem, x, self.local, own, self.noise.single, self.freedom)
+        if self.pooled or self.linear is None or self._span[0] == len(trace.sizes):
             return replace(base, unfinished=x - self.run.x)
         weights = self.weights if averaged else np.arange(len(trace.path)) == len(trace.sizes)
         covariances, offsets = self._moments(np.array([weights], dtype=float), self.noise.of_mean)

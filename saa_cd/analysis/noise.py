@@ -87,7 +87,10 @@ class Noise:
 
     def _between(self, q: int) -> Array:
         if self.source is None:
-            raise ValueError("the noise of a stratified design needs independent batches")
+            raise ValueError(
+                f"the noise of design={self.design!r} shows only across many equal samples; "
+                "with budget= or rmse=, solve draws such samples"
+            )
         means = []
         for _ in range(self.batches):
             value, gradient = self.problem.estimator(self.source.sample(int(q))).value_and_gradient(self.x)

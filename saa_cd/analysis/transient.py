@@ -1,54 +1,84 @@
 """The error of a map that is run without noise, on the reference objective."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ..arguments import Array
 from ..errors import Stop
 from ..maps.linear import Linearisation, RandomLinearisation
-from ..objectives import Quadratic
 from ..polyhedra.face import active_sides
 from ..solver.escape import check_size, size_limit
 from ..solver.sampled import Procedure
 from .reference import Reference
 
-RUNS_QUADRATIC, RUNS = 1000, 100  # noise-free runs of the random map
+RUNS = 200  # noise-free runs of the random map
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def squared_transient(
     plan: Procedure, reference: Reference, linear: Linearisation, rng: np.random.Generator
 ) -> Array:
-    """E‖x^k − x*‖² for k = 0 … K. Each run is followed until the linear model can take over exactly."""
-    X, f, K = plan.problem.feasible_set, reference.objective, plan.iterations
-    E, is_linear = reference.local.basis, _LinearTest(reference)
-    runs = 1
-    if isinstance(linear, RandomLinearisation) and not is_linear(plan.start):
-        runs = RUNS_QUADRATIC if isinstance(f, Quadratic) else RUNS
-    squares, limit = np.zeros(K + 1), size_limit(plan.start)
-    handed: dict[int, list[Array]] = {}
-    for _ in range(runs):
-        walk, unit = plan.method.start(f, X, plan.start, rng), isinstance(linear, RandomLinearisation)
-        for k in range(K + 1):
-            error = walk.x - reference.x
-            if unit and is_linear(walk.x):
-                handed.setdefault(k, []).append(E.T @ error)
-                break
-            squares[k] += error @ error
-            try:
-                for _ in range(plan.steps if k < K else 0):
-                    walk.advance()
-                    check_size(f, plan.start, walk.x, limit)
-                    unit = unit and walk.step_size == 1
-            except Stop:
-                squares[k + 1 :] = np.inf
-                break
-    moment = np.zeros((E.shape[1],) * 2)
-    for k in range(min(handed, default=K + 1), K + 1):
-        if k in handed:
-            moment = moment + np.transpose(handed[k]) @ handed[k]
-        squares[k] += moment.trace()
+    """E‖x^k − x*‖² for k = 0 … K."""
+    if isinstance(linear, RandomLinearisation):
+        return _mean_square(plan, reference, linear, rng)
+    f, limit = reference.objective, size_limit(plan.start)
+    walk = plan.method.start(f, plan.problem.feasible_set, plan.start, rng)
+    squares = np.full(plan.iterations + 1, np.inf)
+    try:
+        for k in range(len(squares)):
+            for _ in range(plan.steps if k else 0):
+                walk.advance()
+                check_size(f, plan.start, walk.x, limit)
+            squares[k] = ((walk.x - reference.x) ** 2).sum()
+    except Stop:
+        pass
+    return squares
+
+
+def _mean_square(
+    plan: Procedure, reference: Reference, linear: Linearisation, rng: np.random.Generator
+) -> Array:
+    """For the random map: weighted runs, each followed until the linear model can take over exactly.
+
+    The mean square comes from the rare runs that have missed a block, so runs are split and thinned in
+    proportion to their part in it, and the copies of one run take evenly spread blocks.
+    """
+    method: Any = plan.method
+    X, E, is_linear = plan.problem.feasible_set, reference.local.basis, _LinearTest(reference)
+    thresholds = np.cumsum(method.chances(X))[:-1]
+    points, weights, unit = plan.start[None], np.ones(1), True
+    squares, moment = np.zeros(plan.iterations + 1), np.zeros((E.shape[1],) * 2)
+    for k in range(len(squares)):
+        errors = points - reference.x
+        handed = np.array([unit and is_linear(x) for x in points], bool)
+        reduced = errors[handed] @ E
+        moment = moment + (reduced.T * weights[handed]) @ reduced
+        parts = weights * (errors**2).sum(axis=1) * ~handed
+        squares[k] = moment.trace() + parts.sum()
         for _ in range(plan.steps):
             moment = linear.second_moment(moment)
-    return squares / runs
+        if parts.sum() <= 1e-24 * (reference.x @ reference.x) or k == plan.iterations:
+            points, weights = points[:0], weights[:0]
+            continue
+        count, shares = math.ceil(RUNS * math.sqrt(parts.sum() / squares[k])), parts / parts.sum()
+        chosen = np.searchsorted(
+            shares.cumsum()[:-1], (rng.random() + np.arange(count)) / count, side="right"
+        )
+        draws = rng.random((count, plan.steps))
+        draws[:, 0] = (draws[0, 0] + GOLDEN * np.arange(count)) % 1
+        runs, copies = np.unique(
+            np.column_stack([chosen, np.searchsorted(thresholds, draws, side="right")]),
+            axis=0,
+            return_counts=True,
+        )
+        points, weights = points[runs[:, 0]], weights[runs[:, 0]] * copies / (count * shares[runs[:, 0]])
+        for x, blocks in zip(points, runs[:, 1:], strict=True):
+            walk = method.start(reference.objective, X, x, rng)
+            unit = walk.sweep(np.array(blocks)) == 1 and unit
+            x[:] = walk.cursor.x
+    return squares
 
 
 class _LinearTest:

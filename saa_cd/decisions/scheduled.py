@@ -15,10 +15,10 @@ from .result import Result
 AVERAGED_VARIABLES = 300  # choosing the best mean takes K products of dense matrices
 
 
-def scheduled_result(plan: Procedure, trace: Trace, root: np.random.SeedSequence) -> Result:
+def scheduled_result(plan: Procedure, trace: Trace) -> Result:
     problem, x, stop = plan.problem, trace.path[-1], trace.stop
     X, method = problem.feasible_set, f"the {plan.method.name} map; the last iterate"
-    average = cache(lambda: Average(plan, trace, root))
+    average = cache(lambda: Average(plan, trace))
     averaged = problem.smooth and not stop and X.size <= AVERAGED_VARIABLES and trace.recent.in_memory
     f = average().f if averaged else problem.estimator(trace.recent.kept())
     try:
@@ -28,7 +28,12 @@ def scheduled_result(plan: Procedure, trace: Trace, root: np.random.SeedSequence
             _check_unit_steps(average() if averaged else None, f.value(x) - f.value(plan.start))
     except Stop as error:
         stop = error
-    if averaged and not stop and (weights := average().weights) is not None and weights[-1] < 1:
+    if averaged and not stop and average().pooled:
+        x, method = (
+            average().x,
+            f"the {plan.method.name} map, then the minimiser of {trace.recent.size:,} draws",
+        )
+    elif averaged and not stop and (weights := average().weights) is not None and weights[-1] < 1:
         x = average().x
         method = (
             f"the {plan.method.name} map; the weighted mean of the last {np.count_nonzero(weights)} iterates"

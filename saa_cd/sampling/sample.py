@@ -93,9 +93,10 @@ class Sample:
 
 
 class Recent:
-    """The last samples of a run: as few as hold ``RECENT_DRAWS`` draws, or fill the memory for one."""
+    """The last samples of a run: as few as hold ``wanted`` draws, or fill the memory for one."""
 
-    def __init__(self) -> None:
+    def __init__(self, wanted: int = RECENT_DRAWS) -> None:
+        self.wanted = wanted
         self._samples: deque[Sample] = deque()
         self._size = 0
 
@@ -103,7 +104,7 @@ class Recent:
         self._samples.append(sample)
         self._size += sample.size
         room = KEPT_BYTES * sample.size // max(sample.kept_bytes, 1)
-        enough = sample.size if alone else min(RECENT_DRAWS, room)
+        enough = sample.size if alone else min(self.wanted, room)
         while len(self._samples) > 1 and self._size - self._samples[0].size >= enough:
             self._size -= self._samples.popleft().size
 

@@ -107,7 +107,7 @@ def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
     size, limit = int(plan.schedule.first) if plan.sizes is None else 0, size_limit(x)
     walk: Walk | None = None
     sample: Any = None
-    stop, recent = None, Recent()
+    stop, recent = None, Recent(plan.budget) if plan.sizes is None else Recent()
     for k in range(plan.iterations):
         if plan.sizes is not None:
             size = int(plan.sizes[k])

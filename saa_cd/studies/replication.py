@@ -68,14 +68,14 @@ class Replicate:
                 run["gap"] = self.gap.along(trace.path)
             if self.setup.intervals and plan.problem.smooth:
                 with suppress(ValueError):  # a run may support no intervals, as `solve` would then say
-                    run |= _estimate(plan, trace, seed)
+                    run |= _estimate(plan, trace)
             return run
         except Exception as error:
             return {"failure": f"{type(error).__name__}: {error}"[:LONGEST_REASON]}
 
 
-def _estimate(plan: Procedure, trace: Trace, seed: np.random.SeedSequence) -> dict[str, Any]:
+def _estimate(plan: Procedure, trace: Trace) -> dict[str, Any]:
     """What `solve` reports. A study takes a table for the truth, so its own error is left out."""
-    error = Average(plan, trace, seed).uncertainty()
+    error = Average(plan, trace).uncertainty()
     error = replace(error, data=0 * error.data)
     return {"estimate": error.x, "standard_error": error.standard_errors, "freedom": error.freedom}
