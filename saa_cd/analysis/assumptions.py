@@ -15,6 +15,14 @@ from .switching import Switching
 SOLVED = 1e-4  # the largest relative step that is left at a solution
 SINGULAR = 1e-10  # the least eigenvalue of a definite Hessian with a unit diagonal
 BY_DIFFERENCES = 1e-8  # the same, where the Hessian is not exact
+SEAM = (
+    "the function has no Hessian here, as its curvature differs from side to side; "
+    "give the Hessians of the pieces that meet at the point as hessians=[...]"
+)
+MISMATCH = (
+    "the Hessian does not match the gradient's change near the point: it is wrong, or it vanishes at the "
+    "solution, and the linear theory does not apply"
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Assumptions:
     positive_definite : bool
         Of the Hessian on the face.
     twice_differentiable : bool
-        False at a seam, whether ``hessians`` names its pieces or a probe of the gradient finds it.
+        False at a seam that ``hessians`` names, and where the gradient nearby does not follow the Hessian.
     step_sizes : tuple of float
         The steps that Armijo's rule can take near the solution.
     """
@@ -83,23 +91,30 @@ class Point:
         )
         return int((clearance <= self.size * np.clip(1e3 * self.residual, 1e-10, 1e-5)).sum())
 
-    def is_on_seam(self) -> bool:
-        """Whether the gradient changes at different rates forwards and backwards along the face."""
-        f, x, E = self.f, self.x, self.face.basis
-        if isinstance(f, Quadratic) or not E.shape[1]:
-            return False
-        for noise in np.random.default_rng(0).standard_normal((3, len(x))):
-            v = E @ (E.T @ (noise / self.root))
+    @property
+    def face_root(self) -> Array:
+        """The units of the face's directions."""
+        return np.sqrt((self.face.basis**2).T @ self.root**2)
+
+    def hessian_fault(self, H: Matrix) -> str | None:
+        """Why H does not give the gradient's change along the face, on both sides, if it does not."""
+        f, x, E, root = self.f, self.x, self.face.basis, self.face_root
+        if isinstance(f, Quadratic) or not len(root):
+            return None
+        rounding = 1e3 * EPS * (np.abs(f.gradient(x) / self.root).max() + self.size)
+        for v in np.random.default_rng(0).standard_normal((3, len(root))) / root:
             v *= 1e-5 * (np.abs(x).max() + 1e-2) / np.abs(v).max()
             try:
                 with np.errstate(invalid="ignore", divide="ignore"):
-                    behind, here, ahead = (f.gradient(point) / self.root for point in (x - v, x, x + v))
+                    behind, here, ahead = (E.T @ f.gradient(x + side * (E @ v)) / root for side in (-1, 0, 1))
             except NotFiniteError:
                 continue
-            rounding = 1e3 * EPS * (np.abs(here).max() + self.size)
-            if np.abs(ahead - 2 * here + behind).max() > 0.01 * np.abs(ahead - behind).max() + rounding:
-                return True
-        return False
+            change = np.abs(ahead - behind).max()
+            if np.abs(ahead - 2 * here + behind).max() > 0.01 * change + rounding:
+                return SEAM
+            if np.abs(ahead - behind - 2 * (H @ v) / root).max() > 0.05 * change + rounding:
+                return MISMATCH
+        return None
 
 
 def is_definite(H: Matrix, least: float) -> bool:
@@ -116,7 +131,7 @@ def is_definite(H: Matrix, least: float) -> bool:
 
 def _has_curvature(H: Matrix, point: Point) -> bool:
     """Whether H's diagonal on the face is more than the rounding of the directions' own curvatures."""
-    return bool((H.diagonal() > 1e3 * EPS * ((point.face.basis**2).T @ point.root**2)).all())
+    return bool((H.diagonal() > 1e3 * EPS * point.face_root**2).all())
 
 
 def check(point: Point, switching: Switching) -> tuple[Assumptions, list[str]]:
@@ -125,7 +140,7 @@ def check(point: Point, switching: Switching) -> tuple[Assumptions, list[str]]:
     solution, degenerate = point.residual <= SOLVED, point.degenerate()
     least = SINGULAR if point.f.has_hessian or len(pieces) > 1 else BY_DIFFERENCES
     definite = all(_has_curvature(piece.H, point) and is_definite(piece.H, least) for piece in pieces)
-    unnamed_seam = len(pieces) == 1 and point.is_on_seam()
+    fault = point.hessian_fault(pieces[0].H) if len(pieces) == 1 else None
     held = Assumptions(
         solution=solution,
         residual=point.residual,
@@ -133,7 +148,7 @@ def check(point: Point, switching: Switching) -> tuple[Assumptions, list[str]]:
         margin=face.margin + 0.0,
         dimension=face.dimension,
         positive_definite=definite,
-        twice_differentiable=len(pieces) == 1 and not unnamed_seam,
+        twice_differentiable=len(pieces) == 1 and not fault,
         step_sizes=switching.step_sizes,
     )
     failures = []
@@ -153,11 +168,8 @@ def check(point: Point, switching: Switching) -> tuple[Assumptions, list[str]]:
             "the Hessian on the face is singular, or too nearly so to tell: the solution may not be unique, "
             "and the linear theory does not apply"
         )
-    if unnamed_seam:
-        failures.append(
-            "the function has no Hessian here, as its curvature differs from side to side; "
-            "give the Hessians of the pieces that meet at the point as hessians=[...]"
-        )
+    if fault:
+        failures.append(fault)
     if not held.unit_steps:
         sizes = ", ".join(f"{size:.3g}" for size in held.step_sizes)
         effect = (

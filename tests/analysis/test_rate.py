@@ -144,6 +144,15 @@ class TestAssumptions:
         found = self.failing(seam(K, [1, 0, -1], 0.5)[0], sc.Polyhedron(3), [0, 0, 0], "hessians=")
         assert not found.assumptions.twice_differentiable
 
+    @pytest.mark.parametrize("hessian", [None, lambda x: np.diag([12 * x[0] ** 2, 2])])
+    def test_a_hessian_that_vanishes_only_at_the_solution(self, hessian):
+        f = sc.Function(lambda x: x[0] ** 4 + x[1] ** 2, lambda x: [4 * x[0] ** 3, 2 * x[1]], hessian)
+        self.failing(f, sc.Polyhedron(2), [1e-13, 0], "vanishes at the solution")
+
+    def test_a_wrong_hessian(self):
+        f = sc.Function(lambda x: x @ K @ x / 2, lambda x: K @ x, lambda x: 2 * np.eye(3))
+        self.failing(f, sc.Polyhedron(3), [0, 0, 0], "does not match the gradient")
+
     def test_newton_scaling_needs_sigma_under_a_half(self):
         found = self.failing(sc.Quadratic(K), sc.Polyhedron(3), [0, 0, 0], "unit steps", sc.Cyclic(sigma=0.6))
         assert found.assumptions.step_sizes == (0.5,)
