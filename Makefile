@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SCRIPTS := $(filter-out experiments/common.py,$(wildcard experiments/*.py))
 
 .PHONY: demo test figures bench
 
@@ -11,6 +12,11 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+# Scripts that read a folder of public data are run by hand.
+figures: .venv/installed
+	@set -e; for script in $$(grep -L 'data=True' $(SCRIPTS)); do \
+		echo "$$script"; $(BIN)/python "$$script"; echo; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

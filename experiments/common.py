@@ -1,12 +1,16 @@
-"""What the experiments share: their command line, and the look and saving of a figure."""
+"""What the experiments share: their command line, their figures' look, and their report."""
 
 import argparse
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
 
-matplotlib.use("Agg")
-import matplotlib.pyplot as plt  # noqa: E402
+import saa_cd as sc
+
+plt.switch_backend("Agg")
 
 # Okabe and Ito's colours, which survive colour blindness. They are "C0" to "C6".
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -49,3 +53,68 @@ def save(figure, out, name):
     out.mkdir(parents=True, exist_ok=True)
     figure.savefig(out / f"{name}.png", dpi=100, metadata={"Software": None})
     plt.close(figure)
+
+
+@contextmanager
+def expecting(*beginnings):
+    """Hide the warnings that begin so, where an experiment brings them about on purpose."""
+    with warnings.catch_warnings():
+        for beginning in beginnings:
+            warnings.filterwarnings("ignore", beginning, sc.SolverWarning)
+        yield
+
+
+def follow(f, X, method, x0, iterations, rng=0):
+    """Exactly so many applications of a map, with the path."""
+    with expecting("minimize stopped short"):
+        return sc.minimize(f, X, method=method, x0=x0, tol=0, max_iter=iterations, keep_path=True, rng=rng)
+
+
+def decay(ax, errors, factor, through, **style):
+    """Draw the line that falls by ``factor`` at each step, through the error of one iterate."""
+    k = np.arange(len(errors))
+    ax.semilogy(k, errors[through] * factor ** (k - float(through)), **{"linewidth": 1.2} | style)
+
+
+def noisy_chain():
+    """g = ½xᵀHx − ξᵀx for the tridiagonal (−1, 2, −1) and standard normal ξ: x* = 0, and tr Σ = 3.25."""
+    H = 2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)
+    return sc.Problem(
+        sc.Polyhedron(3),
+        value=lambda x, xi: x @ H @ x / 2 - xi @ x,
+        gradient=lambda x, xi: H @ x - xi,
+        hessian=lambda x, xi: H,
+        sampler=lambda rng, q: rng.standard_normal((q, 3)),
+    )
+
+
+class Report:
+    """Prints measured beside predicted. On leaving, the script fails if the two have parted."""
+
+    def __enter__(self):
+        self.failures = []
+        print(f"{'':<52}{'measured':>10}{'predicted':>11}")
+        return self
+
+    def __exit__(self, kind, *_):
+        if kind is None and self.failures:
+            raise SystemExit("measurement and theory disagree on: " + "; ".join(self.failures))
+
+    def close(self, label, measured, predicted, tolerance=0.02):
+        """A figure that must lie within a relative tolerance of its prediction."""
+        gap = measured / predicted - 1
+        self._row(label, measured, predicted, f"{gap:+.2%} (within {tolerance:.1%})", abs(gap) <= tolerance)
+
+    def last_error(self, label, study):
+        """A study's last RMSE, which must lie within four standard errors of its prediction."""
+        low, high = study.rmse_band(0.6827)[-1]
+        self.close(label, study.rmse[-1], study.prediction.rmse[-1], 2 * np.log(high / low))
+
+    def under(self, label, measured, bound):
+        """A figure that must not pass its bound."""
+        self._row(label, measured, bound, "(a bound)", measured <= bound * (1 + 1e-9))
+
+    def _row(self, label, measured, predicted, remark, holds):
+        print(f"{label:<52}{measured:>10.4g}{predicted:>11.4g}  {remark}{'' if holds else '  FAILS'}")
+        if not holds:
+            self.failures.append(label)
