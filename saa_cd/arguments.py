@@ -1,5 +1,6 @@
 """Users' arguments as checked numbers and arrays. Each error names the argument and the rule."""
 
+import math
 import numbers
 from collections.abc import Collection
 from typing import Any
@@ -25,6 +26,8 @@ def real_array(value: Any, name: str) -> Array:
 
 
 def require_finite(array: Array, name: str, error: type[ValueError] = ValueError) -> Array:
+    if array.dtype == np.float64 and array.flags.c_contiguous and math.isfinite(np.vdot(array, array)):
+        return array  # one pass, and no mask
     finite = np.isfinite(array)
     if not finite.all():
         place = f" at {np.argwhere(~finite)[0].tolist()}" if array.ndim else ""

@@ -30,6 +30,8 @@ def diagonal_step(cursor: Cursor, X: Polyhedron) -> tuple[Array, Array]:
 class Descent(Walk):
     """A smooth map at work. It moves a cursor."""
 
+    follows = False  # whether it is one of a run's many walks, on which compiled code pays
+
     def __init__(self, method: "SmoothMap", f: Objective, X: Polyhedron, x: Array, rng: np.random.Generator):
         self.method, self.X, self.rng = method, X, rng
         self.cursor = f.cursor(x)
@@ -78,7 +80,7 @@ class Descent(Walk):
             return (
                 X.descend(x, gradient, metric, full)
                 if metric.ndim == 1
-                else X.whole.descend(x, gradient, metric)
+                else (X.as_block if self.follows else X.whole).descend(x, gradient, metric)
             )
 
         def length(step: Array) -> float:
@@ -118,7 +120,9 @@ class SmoothMap(Map):
         self, f: Objective, X: Polyhedron, x: Array, rng: np.random.Generator, previous: Walk | None = None
     ) -> Walk:
         self.check(X, f.smooth)
-        return self.walk(self, f, X, x, rng)
+        walk = self.walk(self, f, X, x, rng)
+        walk.follows = previous is not None
+        return walk
 
     def check(self, X: Polyhedron, smooth: bool) -> None:
         if not smooth:

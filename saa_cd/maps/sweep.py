@@ -1,5 +1,6 @@
-"""Block steps in sequence: compiled where the objective is quadratic and the projection has a closed form."""
+"""Block steps in sequence: compiled for a quadratic, and for a model that brings its own sweep."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,33 +11,37 @@ from .descent import Descent
 
 
 class Sweep(Descent):
-    """A walk that steps block by block."""
+    """A walk that steps block by block. The kernels update x and the gradient in place."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         f, X, scaling = self.cursor.f, self.X, self.scaling
-        self._shared: tuple[Any, ...] = ()  # the kernels' arguments; they update the last two in place
-        if isinstance(f, Quadratic) and scaling.function is None:
-            if isinstance(f.H, np.ndarray):
-                rows = f.H.ravel(), None, np.arange(0, X.size**2 + 1, X.size)
-            else:
-                rows = f.H.data, f.H.indices, f.H.indptr
+        self._compiled = isinstance(f, Quadratic) and scaling.function is None
+        if isinstance(f, Quadratic) and self._compiled:
+            from . import sweep_kernel
+
+            self._kernels, self._state = sweep_kernel, (self.x, self.cursor.gradient())
             metric = np.ascontiguousarray(scaling.raw_diagonal()), scaling.name is not None
             armijo = float(self.method.sigma), float(self.method.beta)
-            self._shared = *rows, f.diagonal, *metric, X.lb, X.ub, *armijo, self.x, self.cursor.gradient()
+            self._rows = f.flat_rows()
+            self._diagonal = *self._rows, f.diagonal, *metric, X.lb, X.ub, *armijo, *self._state
 
     def sweep(self, blocks: Array | None = None) -> float:
         """Step in the listed blocks in turn, or in all of them. Returns the least step size."""
-        X = self.X
-        if self._shared and X.block_count == X.size:
+        X, scaling = self.X, self.scaling
+        if self._compiled and X.block_count == X.size:
             return self._scalars(blocks)
         if blocks is None:
             blocks = np.arange(X.block_count)
-        if not self._shared:
+        if scaling.name == "newton" and (own := getattr(self.cursor, "sweep_newton", None)):
+            return self._newton(blocks, lambda rest: own(rest, X, float(self.method.sigma)))
+        if not self._compiled:
             return min(map(self.step_block, blocks.tolist()))
-        from .sweep_kernel import sweep_blocks
-
-        closed = (X.row_counts[blocks] <= 1) & (self.scaling.is_diagonal | (X.block_sizes[blocks] == 1))
+        # A quadratic's Lipschitz matrix is its Hessian, and Newton's unit step passes Armijo's rule.
+        if scaling.name in ("newton", "lipschitz") and self.method.sigma < 0.5:
+            kernel = self._kernels.sweep_newton
+            return self._newton(blocks, lambda rest: kernel(rest, *self._rows, X.packed, *self._state))
+        closed = (X.row_counts[blocks] <= 1) & (scaling.is_diagonal | (X.block_sizes[blocks] == 1))
         least, edges = 1.0, [0, *(np.flatnonzero(closed[1:] != closed[:-1]) + 1), len(blocks)]
         for first, last in zip(edges, edges[1:], strict=False):
             run = blocks[first:last]
@@ -45,13 +50,20 @@ class Sweep(Descent):
             elif X.block_sizes[run].max() == 1:
                 least = min(least, self._scalars(run))
             else:
-                arguments = self._shared + X.layout + X.single_rows
-                least = min(least, sweep_blocks(run, *arguments))
+                least = min(
+                    least, self._kernels.sweep_blocks(run, *self._diagonal, *X.layout, *X.single_rows)
+                )
         return least
 
     def _scalars(self, blocks: Array | None) -> float:
-        from .sweep_kernel import sweep_scalars
-
         members, starts = self.X.layout
-        variables = members if blocks is None else members[starts[blocks]]
-        return sweep_scalars(variables, *self._shared)
+        return self._kernels.sweep_scalars(
+            members if blocks is None else members[starts[blocks]], *self._diagonal
+        )
+
+    def _newton(self, blocks: Array, compiled: Callable[[Array], int]) -> float:
+        """``compiled`` takes unit steps for as long as it can, and says how many it took."""
+        least = 1.0
+        while (done := compiled(blocks)) < len(blocks):
+            least, blocks = min(least, self.step_block(int(blocks[done]))), blocks[done + 1 :]
+        return least

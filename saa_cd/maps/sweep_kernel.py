@@ -1,17 +1,21 @@
-"""The compiled sweep on a quadratic, for blocks whose projection has a closed form.
+"""The compiled sweeps on a quadratic.
 
 H comes as flat rows: CSR arrays, or dense data with ``columns`` None, which Numba resolves when it compiles.
 """
+
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from ..arguments import Array
+from ..polyhedra.face_step import block_step, gather
 from ..polyhedra.kernels import project_on_row
+from ..polyhedra.region import SMALL_BLOCK
 from .armijo import ROUNDING, SHORTEST, sufficient
 from .scaling import FLAT, REACH, SLACK
 
-_sufficient = njit(cache=True, nogil=True)(sufficient)
+sufficient_step = njit(cache=True, nogil=True)(sufficient)
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
@@ -23,6 +27,17 @@ def _add_row(data: Array, columns: Array | None, pointers: Array, i: int, factor
     else:
         for j in range(len(row)):
             out[columns[pointers[i] + j]] += factor * row[j]
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _add_four_rows(data: Array, chosen: Array, factors: Array, out: Array) -> None:
+    """For a dense H, whose sweep waits on memory: four streams at once come faster than one by one."""
+    size = len(out)
+    first, second = data[chosen[0] * size :], data[chosen[1] * size :]
+    third, fourth = data[chosen[2] * size :], data[chosen[3] * size :]
+    a, b, c, d = factors[0], factors[1], factors[2], factors[3]
+    for j in range(size):
+        out[j] = out[j] + a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
 
 
 @njit(cache=True, nogil=True)
@@ -64,10 +79,13 @@ def sweep_scalars(
     gradient: Array,
 ) -> float:
     """Step in each listed variable, updating x and the gradient. Returns the least step size."""
-    least = 1.0
+    least, waiting = 1.0, 0
+    moved, steps = np.empty(4, np.intp), np.empty(4)  # steps that the gradient does not show yet
     for i in variables:
         slope, old = gradient[i], x[i]
-        if slope == 0:
+        for k in range(waiting):
+            slope += steps[k] * data[pointers[moved[k]] + i]
+        if slope == 0 or (slope > 0 and old == lb[i]) or (slope < 0 and old == ub[i]):
             continue
         metric = _usable(metrics[i], slope, old) if guard else metrics[i]
         size = 1.0
@@ -77,13 +95,21 @@ def sweep_scalars(
             if abs(step) <= ROUNDING * abs(old) or size <= SHORTEST:
                 break
             noise, length = ROUNDING * abs(slope * old), metric * step * step / size
-            if _sufficient(-slope * step, noise, length, diagonal[i] * step * step / 2, sigma):
+            if sufficient_step(-slope * step, noise, length, diagonal[i] * step * step / 2, sigma):
                 break
             size *= beta
-        if step != 0:
-            x[i] = new
-            _add_row(data, columns, pointers, i, step, gradient)
         least = min(least, size)
+        if step == 0:
+            continue
+        x[i] = new
+        if columns is None:
+            moved[waiting], steps[waiting], waiting = i, step, (waiting + 1) % 4
+            if waiting == 0:
+                _add_four_rows(data, moved, steps, gradient)
+        else:
+            _add_row(data, columns, pointers, i, step, gradient)
+    for k in range(waiting):
+        _add_row(data, columns, pointers, moved[k], steps[k], gradient)
     return least
 
 
@@ -129,7 +155,7 @@ def sweep_blocks(
                 break
             noise, length = ROUNDING * np.abs(slope * old).sum(), (metric * step * step).sum() / size
             excess = _curvature(data, columns, pointers, at, step) / 2
-            if _sufficient(-(slope * step).sum(), noise, length, excess, sigma):
+            if sufficient_step(-(slope * step).sum(), noise, length, excess, sigma):
                 break
             size *= beta
         for j, i in enumerate(at):
@@ -138,3 +164,32 @@ def sweep_blocks(
                 _add_row(data, columns, pointers, i, step[j], gradient)
         least = min(least, size)
     return least
+
+
+@njit(cache=True, nogil=True)
+def newton_step(block: int, H: Array, slope: Array, old: Array, packed: Any, new: Array) -> bool:
+    """A block's unit step, unless a variable has no curvature or the step needs the QP solver."""
+    for j in range(len(old)):
+        if H[j, j] <= 0 or _usable(H[j, j], slope[j], old[j]) != H[j, j]:
+            return False
+    return block_step(block, H, slope, old, packed, new)
+
+
+@njit(cache=True, nogil=True)
+def sweep_newton(
+    blocks: Array, data: Array, columns: Array | None, pointers: Array, packed: Any, x: Array, gradient: Array
+) -> int:
+    """Minimise over each listed block in turn. Returns how many were done before `newton_step` failed."""
+    members, starts = packed[:2]
+    for done, block in enumerate(blocks):
+        at = members[starts[block] : starts[block + 1]]
+        if len(at) > SMALL_BLOCK:
+            return done
+        old, new = x[at], np.empty(len(at))
+        if not newton_step(block, gather(data, columns, pointers, at, at), gradient[at], old, packed, new):
+            return done
+        for j, i in enumerate(at):
+            if new[j] != old[j]:
+                x[i] = new[j]
+                _add_row(data, columns, pointers, i, new[j] - old[j], gradient)
+    return len(blocks)

@@ -101,7 +101,8 @@ class Logistic(Regression):
         return features * (np.tanh(features @ x / 2) / 2 + 0.5 - targets)[:, None]
 
     def _average(self, xi: Array, weights: Array | None) -> Objective:
-        return LogisticLoss(*self.split(xi), weights)
+        rows = np.ascontiguousarray(self.rows(xi))
+        return LogisticLoss(rows, *self.split(rows), weights)
 
     def hessian_draws(self, size: int) -> int:
         return min(size, max(40 * self.width, size // 32))
@@ -110,8 +111,8 @@ class Logistic(Regression):
 class LogisticLoss(Objective):
     has_hessian = True
 
-    def __init__(self, features: Array, targets: Array, weights: Array | None) -> None:
-        self.features, self.targets, self.weights = features, targets, weights
+    def __init__(self, rows: Array, features: Array, targets: Array, weights: Array | None) -> None:
+        self.rows, self.features, self.targets, self.weights = rows, features, targets, weights
         self.size = features.shape[1]
 
     @cached_property
@@ -122,12 +123,16 @@ class LogisticLoss(Objective):
         return self.features if isinstance(index, slice) else self._by_feature[index].T
 
     def value(self, x: Array) -> float:
-        return self.cursor(x).value()
+        return self.value_and_gradient(x)[0]
 
     def gradient(self, x: Array) -> Array:
-        return self.cursor(x).gradient()
+        return self.value_and_gradient(x)[1]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        if self.weights is None and np.shape(x) == (self.size,):
+            from .logistic_kernel import loss_and_gradient
+
+            return loss_and_gradient(self.rows, np.ascontiguousarray(x, dtype=float))
         cursor = self.cursor(x)
         return cursor.value(), cursor.gradient()
 
@@ -147,7 +152,7 @@ class LogisticCursor(Cursor):
     f: LogisticLoss
 
     def _pass(self, margins: Array) -> tuple[Array, float, Array, Array]:
-        from .kernels import logistic_pass
+        from .logistic_kernel import logistic_pass
 
         return margins, *logistic_pass(margins, self.f.targets, self.f.weights)
 
@@ -169,7 +174,8 @@ class LogisticCursor(Cursor):
         return scaled.T @ scaled
 
     def diagonal(self, index: Index = ALL) -> Array:
-        return self._curvatures @ self.f.columns(index) ** 2
+        columns = self.f.columns(index)
+        return np.einsum("k,kj,kj->j", self._curvatures, columns, columns)
 
     def _try(self, index: Index, y: Array) -> Any:
         point = self.x.copy()

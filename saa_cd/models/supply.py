@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arguments import Array, Matrix, matrix, vector
-from ..objectives import Objective
+from ..objectives import Cursor, Objective
 from ..polyhedra.polyhedron import Polyhedron, require_polyhedron
 from ..problem import Problem
 from ..sampling import as_law
@@ -83,6 +83,9 @@ class Newsvendor(Model):
         self.smoothing = vector(smoothing, items, "smoothing")
         if (self.smoothing <= 0).any():
             raise ValueError("smoothing must be positive: coordinate maps stop at a kink")
+        rows = sparse.csr_array(self.technology)
+        both = [(M.data, M.indices.astype(np.intp), M.indptr.astype(np.intp)) for M in (rows, rows.T.tocsr())]
+        self.packed = *both[0], *both[1], self.underage, self.kink, self.smoothing
         self.parameters = {
             key: getattr(self, key) for key in ("technology", "underage", "overage", "smoothing")
         }
@@ -105,17 +108,12 @@ class NewsvendorCost(Objective):
     has_hessian = True
 
     def __init__(self, model: Newsvendor, demand: Array, weights: Array | None) -> None:
-        self.model, self.size, self._weights = model, model.feasible_set.size, weights
-        self._columns = np.ascontiguousarray(demand.T)
-        self._mean = self._columns.mean(axis=1) if weights is None else self._columns @ weights
+        from . import supply_kernels
+
+        self.model, self.size, self.kernels = model, model.feasible_set.size, supply_kernels
+        columns, self._mean = supply_kernels.by_item(np.ascontiguousarray(demand), weights)
         self._state = np.full((4, model.width), np.nan)
-
-    def _sums(self, x: Array) -> Array:
-        from .kernels import update_ramps
-
-        supply = self.model.technology @ np.asarray(x, dtype=float)
-        update_ramps(supply, self._columns, self._weights, self.model.smoothing, self._state)
-        return self._state
+        self.arrays = model.packed, columns, weights, self._state
 
     def value(self, x: Array) -> float:
         return self.value_and_gradient(x)[0]
@@ -124,9 +122,12 @@ class NewsvendorCost(Objective):
         return self.value_and_gradient(x)[1]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        model, (supply, over, slope, _) = self.model, self._sums(x)
-        value = over @ model.kink + (self._mean - supply) @ model.underage
-        return float(value), (slope * model.kink - model.underage) @ model.technology
+        if (x := np.ascontiguousarray(x, dtype=float)).shape != (self.size,):
+            raise ValueError(f"x must have shape ({self.size},), not {x.shape}")
+        return self.kernels.evaluate(x, *self.arrays, self._mean)
+
+    def cursor(self, x: Array) -> Cursor:
+        return NewsvendorCursor(self, np.asarray(x, dtype=float))
 
     def _in_variables(self, curvature: Array) -> Matrix:
         T = self.model.technology
@@ -134,7 +135,17 @@ class NewsvendorCost(Objective):
         return H if isinstance(H, np.ndarray) else sparse.csr_array(H)
 
     def hessian(self, x: Array) -> Matrix:
-        return self._in_variables(self._sums(x)[3])
+        self.value_and_gradient(x)
+        return self._in_variables(self._state[3])
 
     def lipschitz(self) -> Matrix:
         return self._in_variables(1 / self.model.smoothing)
+
+
+class NewsvendorCursor(Cursor):
+    f: NewsvendorCost
+
+    def sweep_newton(self, blocks: Array, X: Polyhedron, sigma: float) -> int:
+        done = self.f.kernels.sweep(blocks, X.packed, sigma, self._value, self.x, *self.f.arrays)
+        self.refresh()
+        return done

@@ -47,13 +47,13 @@ class Cursor:
     def __init__(self, f: Objective, x: Array) -> None:
         self.f = f
         self.x = np.array(x)
-        self._hessian: Matrix | None = None
         self.refresh()
 
     def refresh(self) -> None:
         """Evaluate afresh at x, which drops the rounding that updates have gathered."""
         self._value, self._gradient = self.f.value_and_gradient(self.x)
         self._trial = self.x, self._value, self._gradient
+        self._hessian: Matrix | None = None
 
     def value(self) -> float:
         return self._value

@@ -53,6 +53,12 @@ class Quadratic(Objective):
     def diagonal(self) -> Array:
         return np.array(self.H.diagonal())
 
+    def flat_rows(self) -> tuple[Array, Array | None, Array]:
+        """H as CSR arrays; for a dense one the columns are None."""
+        if isinstance(self.H, np.ndarray):
+            return self.H.ravel(), None, np.arange(0, self.H.size + 1, len(self.H))
+        return self.H.data, self.H.indices, self.H.indptr
+
     def value(self, x: Array) -> float:
         return self.value_and_gradient(x)[0]
 

@@ -1,6 +1,7 @@
 """The feasible set."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..arguments import Array, Matrix, matrix, vector, whole_number
 from ..errors import EmptyError, Stop
 from .blocks import check_blocks, find_blocks, group
 from .face import Face, find_face
-from .region import FEASIBLE, Region
+from .region import DENSE_VARIABLES, FEASIBLE, Region
 
 Blocks = Sequence[Sequence[int]] | None
 
@@ -157,6 +158,16 @@ class Polyhedron:
         low[single], high[single] = self.row_lower[chosen], self.row_upper[chosen]
         return self.rows[chosen].sum(axis=0), low, high
 
+    @cached_property
+    def packed(self) -> tuple[Array, ...]:
+        """The blocks and constraints as compiled code takes them."""
+        rows = self.rows.data, self.rows.indices.astype(np.intp), self.rows.indptr.astype(np.intp)
+        return *self.layout, *self.row_layout, self.lb, self.ub, self.row_lower, self.row_upper, *rows
+
+    @cached_property
+    def as_block(self) -> Region:
+        return replace(self.whole, block=True)
+
     def region(self, block: int) -> Region:
         """The factor of the product that holds one block."""
         if block not in self._regions:
@@ -165,7 +176,7 @@ class Polyhedron:
             )
             limits = self.row_lower[rows], self.row_upper[rows]
             coefficients = self.rows[rows][:, index] if len(rows) else sparse.csr_array((0, len(index)))
-            self._regions[block] = Region(index, self.lb[index], self.ub[index], coefficients, *limits)
+            self._regions[block] = Region(index, self.lb[index], self.ub[index], coefficients, *limits, True)
         return self._regions[block]
 
     def descend(
@@ -202,7 +213,8 @@ class Polyhedron:
         if ((self.lb <= x) & (x <= self.ub)).all() and self.whole.violation(x) <= FEASIBLE:
             return x
         try:
-            return (self if metric.ndim == 1 else self.whole).descend(x, np.zeros(self.size), metric)
+            by_block = metric.ndim == 1 and (len(self.row_lower) == 0 or self.size > DENSE_VARIABLES)
+            return (self if by_block else self.whole).descend(x, np.zeros(self.size), metric)
         except Stop as stop:
             raise ValueError(f"the polyhedron is empty or nearly so; {stop}") from None
 

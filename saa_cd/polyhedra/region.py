@@ -12,6 +12,7 @@ from ..errors import Stop
 DENSE_VARIABLES = 500  # above either size, a sparse projection goes to the sparse solver first
 DENSE_ENTRIES = 1_000_000
 FEASIBLE = 1e-11
+SMALL_BLOCK = 64  # variables and rows together, up to which a block's step is tried on its face first
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,11 @@ class Region:
     rows: Matrix
     lower: Array
     upper: Array
+    block: bool = False  # whether it is one of a map's blocks, which takes so many steps that compiling pays
+
+    @cached_property
+    def _limits(self) -> Array:
+        return np.block([[self.lb, self.lower], [self.ub, self.upper]])
 
     @cached_property
     def _large(self) -> bool:
@@ -53,6 +59,15 @@ class Region:
             from .kernels import project_on_row
 
             return project_on_row(z, metric, self.lb, self.ub, dense(self._rows)[0], *self.lower, *self.upper)
+        if self.block and len(x) + len(self.lower) <= SMALL_BLOCK:
+            from .face_step import face_step
+
+            H, y = (
+                np.diag(metric) if metric.ndim == 1 else np.ascontiguousarray(dense(metric)),
+                np.empty(len(x)),
+            )
+            if face_step(H, gradient, x, self._rows, self._limits, y):
+                return y
         y = self._solve(x, gradient, metric)
         if self.violation(y) > FEASIBLE:  # an ill-conditioned metric blurs the rows; the plain one does not
             y = self._solve(y, np.zeros(len(y)), np.ones(len(y)))

@@ -14,7 +14,7 @@ DIVERGED = "the map diverges: its steps raise the objective; use a line search o
 
 def check_size(f: Objective, start: Array, x: Array, limit: float) -> None:
     """Stop where x has passed ``limit``, before it overflows."""
-    if not np.abs(x).max() < limit:
+    if not np.vdot(x, x) < limit * limit:
         falling = np.isfinite(x).all() and f.value(x) < f.value(start)
         raise Stop("unbounded", UNBOUNDED) if falling else Stop("diverged", DIVERGED)
 

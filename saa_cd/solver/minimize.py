@@ -133,7 +133,8 @@ def descend(
     """`minimize` from a feasible start, without checks or a warning."""
     method = choose_map(method, f.smooth, X)
     walk: Walk | None = None
-    x, step, error = start, np.zeros(X.size), np.inf
+    x, error = start, np.inf
+    step = earlier = np.zeros(X.size)
     path, sizes, limit = [start], [], size_limit(start)
     status, reason = "converged", "the measure of optimality is within tol"
     try:
@@ -141,8 +142,8 @@ def descend(
         measured = -walk.period
         for k in range(max_iter + 1):
             # The measure costs a projection and curvatures, so it waits for short steps or a power of two.
-            short = np.abs(step).max() <= 100 * tol * (np.abs(x).max() + SMALL)
-            due = tol > 0 and k >= measured + walk.period and (short or k & (k - 1) == 0)
+            due = tol > 0 and k >= measured + walk.period
+            due = due and (k & (k - 1) == 0 or np.abs(step).max() <= 100 * tol * (np.abs(x).max() + SMALL))
             if due or k == max_iter or not f.smooth:
                 measured, error = k, walk.error()
                 if error <= tol:
@@ -154,13 +155,14 @@ def descend(
                 reason = f"the limit of {max_iter} iterations was reached, at an optimality of {error:.1e}"
                 break
             walk.advance()
-            step, x = walk.x - x, walk.x.copy()
+            earlier, step, x = step, walk.x - x, walk.x.copy()
             sizes.append(walk.step_size)
             if keep_path:
                 path.append(x)
             if k % walk.period == 0:
                 check_size(f, start, x, limit)
-        check_ray(f, X, start, x, step if walk.period == 1 else x - start)
+        for ray in (step, step + earlier) if walk.period == 1 else (x - start,):  # steps may zigzag
+            check_ray(f, X, start, x, ray)
     except Stop as stop:
         status, reason = stop.status, stop.reason
     return Run(

@@ -59,7 +59,7 @@ class Pool:
         while True:
             f = self.problem.estimator(sample)
             run = descend(
-                f, self.X, self.x, tol=1e-8, max_iter=100 if self.X.size <= NEWTON_VARIABLES else 10_000
+                f, self.X, self.x, tol=1e-5, max_iter=100 if self.X.size <= NEWTON_VARIABLES else 10_000
             )
             room = min(3 * sample.size, min(budget, 64 * size) - sample.size)
             if run.converged or room < 2:
@@ -82,7 +82,7 @@ class Pool:
     def spend(self, budget: int) -> None:
         """Run from the start to the end of a budget."""
         batch = self._even(max(budget / BATCHES, 16)) if self.stratified else None
-        share = 2 * batch if batch else min(budget // 16, LARGEST_PILOT)
+        share = 2 * batch if batch else min(budget // 64, LARGEST_PILOT)
         self.pilot(max(smallest_pilot(self.problem), share), budget)
         self.grow(budget, batch)
 
