@@ -34,7 +34,7 @@ class Average:
         require_small(X.size)
         self.plan, self.trace = plan, trace
         self.f = problem.estimator(trace.recent)
-        self.run = descend(self.f, X, trace.path[-1], tol=1e-8, max_iter=100)
+        self.run = descend(self.f, X, trace.path[-1], tol=1e-8, max_iter=300)
         at = self.run.x
         self.noise = Noise(problem, at, trace.recent.kept(), plan.design, limit=RECENT_DRAWS)
         local = Sensitivity(X.face(at, self.f.gradient(at)), self.f.hessian(at))

@@ -11,7 +11,7 @@ from ..sampling.designs import Design
 from ..sampling.sample import checked_design
 from ..sampling.schedules import MAX_DRAWS, Geometric
 from ..sampling.streams import Seed, root_seed
-from ..solver.finite import EXACT_LIMIT, exact_is_cheap
+from ..solver.finite import EXACT_LIMIT, exact_is_cheap, starting_point
 from ..solver.sampled import follow, procedure
 from .automatic import solve_budget, solve_rmse
 from .outcome import KINKED
@@ -64,7 +64,8 @@ def solve(
     tol : float, optional
         The accuracy of ``exact`` and ``scenarios``; 1e-8 by default.
     method : map, optional
-        Each sample gets ``steps`` applications of exactly this map. The default is that of `minimize`.
+        Each sample gets ``steps`` applications of exactly this map. By default it is
+        `GradientProjection` up to 1,000 variables, `Cyclic` above, and `CuttingPlane` for exact recourse.
     schedule : schedule, list of sizes or function of k, optional
         ``Geometric(50, 1.2)`` if only a method is given.
     iterations : int, optional
@@ -114,7 +115,7 @@ def solve(
         plan = procedure(problem, method=method, schedule=schedule, x0=x0, design=design, **options)
         result = scheduled_result(plan, follow(plan, root))
     else:
-        design, start = checked_design(design, problem.law), problem.feasible_set.start(x0)
+        design, start = checked_design(design, problem.law), starting_point(problem, x0)
         tol = DEFAULT_TOL if tol is None else between(tol, "tol")
         if exact:
             result = solve_exact(problem, start, tol)

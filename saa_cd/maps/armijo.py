@@ -11,6 +11,7 @@ from ..objectives.base import Index
 
 ROUNDING = 64 * EPS
 SHORTEST = 1e-40
+STALLED = "no step lowers the function; check_derivatives tests its gradient"
 
 
 def squared_length(step: Array, metric: Matrix) -> float:
@@ -21,8 +22,11 @@ def sufficient(slope: float, noise: float, length: float, excess: float, sigma: 
     """Whether f(x) − f(y) = slope − excess is at least σ·length, where length = ‖y − x‖² in (aT)⁻¹.
 
     The slope −∇f·(y − x) equals the length on a face and exceeds it off one. Near a solution on a slanted
-    face it drowns in its own rounding, ``noise``; the length is then the better value for it.
+    face it drowns in its own rounding, ``noise``; the length is then the better value for it. A slope that is
+    far short of it comes from a projection that has gone wrong.
     """
+    if slope < length / 2 - 1e6 * noise:
+        return False
     return (slope if slope > length + noise else length) - excess >= sigma * length
 
 
@@ -56,4 +60,4 @@ def search(
             if sufficient(-float(gradient @ step), noise, length(step) / size, excess, sigma):
                 return y, size
         size *= beta
-    raise failure or Stop("stalled", "no step lowers the function; check_derivatives tests its gradient")
+    raise failure or Stop("stalled", STALLED)

@@ -12,7 +12,7 @@ from ..polyhedra import Face, Polyhedron
 from .armijo import search, squared_length
 from .base import Map, Walk
 from .linear import on_face
-from .scaling import Scaling, check_scaling, usable_diagonal
+from .scaling import REACH, Scaling, check_scaling, usable_diagonal
 
 SMALL = 1e-5  # a variable is never taken to be smaller than this when a step is compared with it
 
@@ -21,9 +21,10 @@ def diagonal_step(cursor: Cursor, X: Polyhedron) -> tuple[Array, Array]:
     """The projected step under the Hessian's diagonal, and that diagonal made positive."""
     x, gradient, curvature = cursor.x, cursor.gradient(), cursor.diagonal()
     diagonal = usable_diagonal(curvature, gradient, x)
-    if diagonal is not curvature:  # a slope that is lost in the value's rounding is no slope
+    if diagonal is not curvature:
+        # A flat variable's step is its own size, less what constraints hold or the value's rounding hides.
         floor = SMALL * abs(cursor.value()) / (1 + np.abs(x)) ** 2
-        diagonal = np.where(diagonal == curvature, diagonal, np.maximum(diagonal, floor))
+        diagonal = np.where(diagonal == curvature, diagonal, np.maximum(REACH * diagonal, floor))
     return X.descend(x, gradient, diagonal) - x, diagonal
 
 

@@ -13,7 +13,8 @@ from ..polyhedra.polyhedron import Polyhedron, invert_scaling
 NAMED = ("newton", "diagonal", "lipschitz")
 REACH = 100.0  # a variable without curvature tries a step of REACH · (1 + |x|)
 FLAT = 1e-6  # and it has none, if Newton's step would be 1/FLAT times longer still
-SINGULAR = 1e-12  # the least Cholesky pivot that is trusted, for a unit diagonal
+SINGULAR = 1e-12  # what is added to a sparse Hessian's diagonal, relative to it
+PIVOT = 1e-10  # the least Cholesky pivot of a dense one that DAQP can work with, for a unit diagonal
 CLAMP = 1e-8  # the floor on eigenvalues otherwise
 SLACK = 1e-10  # the metric of a variable that the objective ignores, relative to its block's least
 
@@ -49,7 +50,7 @@ def usable_matrix(H: Matrix, gradient: Array, x: Array) -> Matrix:
         curved = diagonal == own
         H = H * np.outer(curved, curved) + np.diag(diagonal * ~curved)
     try:
-        if (np.linalg.cholesky(H).diagonal() ** 2 > SINGULAR * diagonal).all():
+        if (np.linalg.cholesky(H).diagonal() ** 2 > PIVOT * diagonal).all():
             return H
     except np.linalg.LinAlgError:
         pass

@@ -9,6 +9,7 @@ from ..arguments import Array, between, whole_number
 from ..errors import Stop, warn
 from ..maps.base import Map, Walk, require_objective
 from ..maps.cyclic import Cyclic
+from ..maps.damped import DampedNewton
 from ..maps.descent import SMALL
 from ..maps.gradient_projection import GradientProjection
 from ..objectives import Objective
@@ -86,7 +87,8 @@ def minimize(
     f : Quadratic, Function or estimator
     X : Polyhedron
     method : map, optional
-        By default `GradientProjection` up to 1,000 variables, `Cyclic` above, and `CuttingPlane` at kinks.
+        By default Newton's method up to 1,000 variables, damped where its step fails; `Cyclic` above that;
+        and `CuttingPlane` at kinks.
     x0 : (m,) array, optional
         The start, which is projected on X; by default the origin.
     tol : float
@@ -131,6 +133,8 @@ def descend(
     rng: Seed = 0,
 ) -> Run:
     """`minimize` from a feasible start, without checks or a warning."""
+    if method is None and f.smooth and X.size <= NEWTON_VARIABLES:
+        method = DampedNewton()
     method = choose_map(method, f.smooth, X)
     walk: Walk | None = None
     x, error = start, np.inf

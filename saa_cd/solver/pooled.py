@@ -59,7 +59,7 @@ class Pool:
         while True:
             f = self.problem.estimator(sample)
             run = descend(
-                f, self.X, self.x, tol=1e-5, max_iter=100 if self.X.size <= NEWTON_VARIABLES else 10_000
+                f, self.X, self.x, tol=1e-5, max_iter=500 if self.X.size <= NEWTON_VARIABLES else 10_000
             )
             room = min(3 * sample.size, min(budget, 64 * size) - sample.size)
             if run.converged or room < 2:

@@ -11,10 +11,11 @@ SCRIPT = """
 import saa_cd as sc
 from scipy import stats
 
-problem = sc.models.newsvendor(stats.uniform(0, 100), sc.Polyhedron(1, lb=0), underage=4, overage=1, smoothing=5)
+problem = sc.models.newsvendor(stats.uniform(0, 100), sc.Polyhedron(1), underage=4, overage=1, smoothing=5)
 unbounded = sc.models.newsvendor(stats.norm(), sc.Polyhedron(1), underage=2, overage=-1)
 broken = sc.models.least_squares(lambda rng, q: rng.normel(size=(q, 2)), sc.Polyhedron(1))
-flaky = sc.models.least_squares(lambda rng, q: rng.normal(size=(q, 2)) + 1 // int(q != 9 or rng.random() < 0.7), sc.Polyhedron(1))
+draw = lambda rng, q: rng.normal(size=(q, 2)) + 1 // int(q != 9 or rng.random() < 0.7)
+flaky = sc.models.least_squares(draw, sc.Polyhedron(1))
 
 def empty():
     return sc.Polyhedron(1, lb=1, ub=0)

@@ -95,3 +95,14 @@ def test_a_large_sparse_problem_of_many_simplices():
     X = sc.Polyhedron(size, lb=0, A_eq=sparse.kron(sparse.eye_array(size // 3), np.ones((1, 3))), b_eq=1)
     run = sc.minimize(sc.Quadratic(H, np.tile([1, 1, 2], size // 3) - H @ x_star), X)
     assert np.abs(run.x - x_star).max() < 1e-8
+
+
+@pytest.mark.parametrize("mu", [1, 0.1, 0.001])
+def test_the_default_solves_a_piecewise_quadratic_with_a_singular_hessian(mu):
+    exact = sc.read_smps("examples/depots")
+    f, X = exact.smoothed(mu).estimator(*exact.law.scenarios()), exact.feasible_set
+    run = sc.minimize(f, X, max_iter=100, keep_path=True)
+    assert run.value == pytest.approx(
+        sc.minimize(f, X, method=sc.CuttingPlane(gap=1e-9), tol=1e-9).value, rel=1e-8
+    )
+    assert (np.diff([f.value(x) for x in run.path]) < 1e-9).all()
