@@ -40,6 +40,16 @@ def add_rows(model: Any, rows: Any, lower: np.ndarray, upper: np.ndarray) -> Non
     status = model.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
     if status == highspy.HighsStatus.kError:
         raise ValueError("HiGHS takes no coefficient above 1e15 and no limit above 1e20; rescale the data")
+    # On badly scaled data the simplex method can cycle. This limit holds for each solve.
+    model.setOptionValue("simplex_iteration_limit", 2000 + 100 * (model.getNumRow() + model.getNumCol()))
+
+
+def set_tolerance(model: Any, tolerance: float, size: float) -> None:
+    """Set the primal tolerance, raised to what numbers of this size can resolve.
+
+    Asked for less than rounding allows, HiGHS can loop for ever, heedless of its limits.
+    """
+    model.setOptionValue("primal_feasibility_tolerance", max(tolerance, 1e-14 * size))
 
 
 def solve_linear(model: Any) -> str:

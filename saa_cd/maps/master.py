@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.interior import QuadraticProgram
-from ..backends.simplex import add_rows, linear_program, solve_linear
+from ..backends.simplex import add_rows, linear_program, set_tolerance, solve_linear
 from ..errors import Stop
 from .cuts import Curvature, Cuts
 from .domain import Domain
@@ -47,8 +47,7 @@ class Master:
             np.concatenate([lower[:m], np.zeros(k), lower[m:]]),
             np.concatenate([upper[:m], np.full(k, np.inf), upper[m:]]),
         )
-        for name in "primal_feasibility_tolerance", "dual_feasibility_tolerance":
-            self.model.setOptionValue(name, _TOLERANCE)
+        self.model.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
         self.model.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.rows = np.arange(0)
 
@@ -71,7 +70,8 @@ class Master:
         """The model's minimiser within a box, its value, and whether that is also the minimum without it."""
         domain, m = self.domain, len(center)
         lb, ub = np.maximum(domain.lb, center - radius), np.minimum(domain.ub, center + radius)
-        box = ((side - self.origin) / domain.unit for side in (lb, ub))
+        box = (np.array([lb, ub]) - self.origin) / domain.unit
+        set_tolerance(self.model, _TOLERANCE, np.abs(box).max())
         self.model.changeColsBounds(m, np.arange(m, dtype=np.int32), *box)
         while True:
             if solve_linear(self.model) != "optimal":

@@ -11,7 +11,7 @@ import numpy as np
 from ..arguments import Array, choice, distribution, require_finite
 from ..errors import warn
 from .designs import DESIGNS, ControlVariates, Design
-from .laws import Callback, Law, Scenarios, Table
+from .laws import Callback, Law, Table
 
 CHUNK_NUMBERS = 2**21  # the numbers in a chunk of draws, or in their gradients
 KEPT_BYTES = 2**28  # the memory for one sample
@@ -113,14 +113,14 @@ class Recent:
 
 
 def as_sample(sample: Any, weights: Any = None) -> Sample:
-    """A Sample from a user's array, DataFrame or Scenarios."""
-    if isinstance(sample, Sample | Scenarios) and weights is not None:
+    """A Sample from a user's array, DataFrame or finite law."""
+    if isinstance(sample, Sample | Law) and weights is not None:
         raise ValueError("weights cannot be given with a sample that has its own")
     if isinstance(sample, Sample):
         return sample
     if hasattr(sample, "columns"):
         sample = Table(sample).values
-    if isinstance(sample, Scenarios):
+    if isinstance(sample, Law):
         sample, weights = sample.scenarios()
     xi = np.asarray(sample)
     if xi.ndim == 0 or len(xi) == 0:

@@ -32,6 +32,17 @@ def exact_is_cheap(problem: Problem) -> bool:
     return count is not None and count <= EXACT_LIMIT and count * effort(problem) <= _CHEAP
 
 
+def starting_point(problem: Problem, x0: Any) -> Array:
+    """The feasible point nearest x0, or the origin.
+
+    For exact recourse it is nearest in the 1-norm, which needs no compiled code and so starts sooner.
+    """
+    X = problem.feasible_set
+    if problem.smooth:
+        return X.start(x0)
+    return Domain(X, 1.0).nearest(vector(0.0 if x0 is None else x0, X.size, "x0"))
+
+
 def solve_finite(
     problem: Problem, sample: Any, weights: Any = None, *, tol: float = 1e-8, x0: Any = None
 ) -> Run:
@@ -44,8 +55,7 @@ def solve_finite(
     if problem.smooth:
         return solve_average(problem.estimator(sample), X, X.start(x0), tol)
 
-    # The linear program that finds a start spares a small solve the import of the compiled projections.
-    x = Domain(X, 1.0).nearest(vector(0.0 if x0 is None else x0, X.size, "x0"))
+    x = starting_point(problem, x0)
     xi, weights = sample.whole()
     walks: list[TrustRegion] = []
     for chosen in _subsamples(len(xi), weights):
@@ -56,7 +66,8 @@ def solve_finite(
             x = run.x
         else:  # the whole sample decides whether, and by which scenario, the problem is at fault
             walks.clear()
-    return descend(problem.estimator(xi, weights), X, x, method=_Chained(gap=tol, walks=walks), tol=tol)
+    run = descend(problem.estimator(xi, weights), X, x, method=_Chained(gap=tol, walks=walks), tol=tol)
+    return replace(run, reason=f"the relative gap is within {tol:g}") if run.converged else run
 
 
 def solve_average(f: Objective, X: Polyhedron, x: Array, tol: float) -> Run:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.simplex import linear_program, solve_linear
+from ..backends.simplex import linear_program, set_tolerance, solve_linear
 from ..errors import Stop
 from .entries import spell
 from .stage import Limits, Stage
@@ -93,5 +93,6 @@ class Simplex:
         lower[varying], upper[varying] = -np.inf, np.inf
         self.model.changeColsBounds(n, np.arange(n, dtype=np.int32), lower[:n], upper[:n])
         self.model.changeRowsBounds(r, np.arange(r, dtype=np.int32), lower[n:], upper[n:])
+        set_tolerance(self.model, 1e-8, limits.reach / self.quantity)
         self.columns, self.rows = varying[varying < n], varying[varying >= n] - n
         self.limits, self.lower, self.upper = limits, limits.lower.part(varying), limits.upper.part(varying)

@@ -80,7 +80,8 @@ class _Plain(Costs):
 
 class _Tail(Costs):
     def __init__(self, problem: MeanCVaR, inner: Costs) -> None:
-        self.inner, self.typical, self.extent = inner, inner.typical, inner.extent
+        self.inner, self.typical = inner, inner.typical
+        self.extent = np.inf  # the threshold is a cost, which the data's quantities do not limit
         self.weight, self.boost = problem.weight, problem.weight / (1 - problem.level)
         self.sign = -1.0 if problem.maximize else 1.0  # the user's threshold is then a profit
 

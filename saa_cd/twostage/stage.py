@@ -41,6 +41,7 @@ class Limits:
 
     lower: Affine
     upper: Affine
+    reach: float  # the largest entry of T x, as far as that is not random
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Stage:
                 (x[entries.j], (n + entries.i, entries.column)), shape=sides[0].slope.shape
             )
             sides = [Affine(side.base, side.slope - tilt) for side in sides]
-        return Limits(sides[0], sides[1])
+        return Limits(sides[0], sides[1], float(np.abs(shift).max()))
 
     @cached_property
     def equal(self) -> np.ndarray:
@@ -157,9 +158,15 @@ class Stage:
         return quantity, _typical(np.concatenate([self.cost.at(head), bends], axis=None))
 
     def extent(self, xi: np.ndarray) -> float:
-        """The largest finite limit or drawn number."""
+        """The largest finite limit, drawn ones included."""
+        columns = np.concatenate([side.slope.indices for side in self._limits_at_zero])
         limits = np.concatenate([side.base for side in self._limits_at_zero])
-        return float(max(np.abs(limits[np.isfinite(limits)]).max(initial=0), np.abs(xi).max(initial=0)))
+        return float(
+            max(
+                np.abs(limits[np.isfinite(limits)]).max(initial=0),
+                np.abs(xi[:, np.unique(columns)]).max(initial=0),
+            )
+        )
 
     def crossed(self, xi: np.ndarray) -> np.ndarray:
         """The scenarios in which a lower limit is above its upper one, whatever x is."""

@@ -1,0 +1,80 @@
+"""Solve the five instances of Linderoth, Shapiro and Wright, and set the bounds beside the published ones."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from common import arguments, panels, save
+from scipy import stats
+
+import saa_cd as sc
+
+# Estimates of the optimum from below and from above, each with the half-width of its 95% interval.
+PUBLISHED = {
+    "lands-1e6": (225.62, 0.02, 225.624, 0.005),
+    "gbd": (1655.62, 0.0, 1655.628, 0.0),
+    "20term": (254298.57, 38.74, 254311.55, 5.56),
+    "ssn": (9.84, 0.10, 9.913, 0.022),
+    "storm": (15498657.8, 73.9, 15498739.41, 19.11),
+}
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def excess(problem, x, other, batches, size):
+    """The cost of x less that of another decision on the same new draws, and its 95% half-width."""
+    rng = np.random.default_rng(1)
+    estimators = (problem.estimator(problem.law.draw(rng, size, "lhs")) for _ in range(batches))
+    differences = [f.value(x) - f.value(other) for f in estimators]
+    return np.mean(differences), stats.t.ppf(0.975, batches - 1) * stats.sem(differences)
+
+
+def measure(folder, scenarios, batches, size):
+    began = time.perf_counter()
+    problem = sc.read_smps(folder)
+    result = sc.solve(problem, scenarios=scenarios, design="lhs", rng=0)
+    row = {"status": result.status, "seconds": time.perf_counter() - began, "MB": peak_megabytes()}
+    bounds = sc.certify(problem, result.x, design="lhs", batches=batches, size=size, rng=0)
+    known = np.array(next(folder.glob("*.sol")).read_text().split()[1:], dtype=float)
+    row["over .sol"], row["±"] = excess(problem, result.x, known, batches, size)
+    low, below, high, above = PUBLISHED[folder.name]
+    row |= {"lower": bounds.lower, "value": bounds.value, "upper": bounds.upper, "gap": bounds.gap}
+    return row | {"published lower": low - below, "published upper": high + above}
+
+
+def draw(table, out):
+    figure, axes = panels(1, len(table), figsize=(7, 0.6 + 1.2 * len(table)), squeeze=False)
+    for ax, (name, row) in zip(axes[:, 0], table.iterrows(), strict=True):
+        ax.plot(row[["lower", "upper"]], [1, 1], "C0", marker="|", markersize=10)
+        ax.plot(row["value"], 1, "C0o", markersize=6)
+        ax.plot(row[["published lower", "published upper"]], [0, 0], "C1", marker="|", markersize=10)
+        ax.set(yticks=[0, 1], yticklabels=["published", "saa-cd"], ylim=(-0.7, 1.7))
+        ax.set_title(name, loc="left")
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        ax.locator_params(axis="x", nbins=6)
+    ax.set_xlabel("95% bounds on the optimal cost; the dot is the decision's cost on new draws")
+    save(figure, out, "two_stage_bounds")
+
+
+def main():
+    options = arguments(__doc__, data=True)
+    names, sizes = (["lands-1e6", "gbd"], (100, 3, 50)) if options.small else (PUBLISHED, (5000, 8, 2000))
+    # A process for each instance, so that each has its own peak of memory.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = {name: pool.submit(measure, options.data / "smps" / name, *sizes).result() for name in names}
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    print("{:,} Latin hypercube scenarios, certified on {} batches of {:,}".format(*sizes))
+    print(
+        table.round({"seconds": 1, "MB": 0}).to_string(float_format=lambda number: f"{round(number, 4):.10g}")
+    )
+    draw(table, options.out)
+
+
+if __name__ == "__main__":
+    main()

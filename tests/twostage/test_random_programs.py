@@ -1,0 +1,52 @@
+"""Random small programs against their extensive form."""
+
+import numpy as np
+import pytest
+from twostage.programs import least, random_program
+
+import saa_cd as sc
+
+STATUS = {np.inf: "infeasible", -np.inf: "unbounded"}
+UNITS = [(1, 1), (1e4, 1e-3), (1e-4, 1e5), (1e-3, 1e-3), (1e4, 1e4)]
+
+pytestmark = pytest.mark.filterwarnings("ignore:solve stopped short")
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_status_and_optimum_in_any_units_and_either_sense(quadratic):
+    statuses = set()
+    for seed in range(35):
+        program, maximize, (unit, money) = random_program(seed, quadratic), seed % 3 == 0, UNITS[seed % 5]
+        optimum = program.optimum()
+        result = sc.solve(program.problem(maximize, unit, money), exact=True)
+        assert result.status == STATUS.get(optimum, "converged"), seed
+        statuses.add(result.status)
+        if result.converged:
+            figures = np.array([result.lower, result.value, result.upper]) / (unit * money)
+            assert figures == pytest.approx(-optimum if maximize else optimum, rel=1e-6, abs=1e-6), seed
+            assert result.lower <= result.value <= result.upper
+    assert statuses == {"converged", "infeasible", "unbounded"}
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_the_cost_of_a_fixed_decision_and_the_exported_form(quadratic):
+    for seed in range(100, 115):
+        program = random_program(seed, quadratic)
+        problem = program.problem()
+        form, x = problem.extensive_form(problem.law), np.full(problem.feasible_set.size, 0.7)
+        size = len(form.c)
+        rows, P = np.vstack([np.eye(size), form.A.toarray()]), np.zeros((size, size))
+        limits = np.append(form.lb, form.row_lower), np.append(form.ub, form.row_upper)
+        exported = least(form.c, P if form.P is None else form.P.toarray(), rows, *limits)
+        assert exported == pytest.approx(program.optimum(), rel=1e-6, abs=1e-6), seed
+        assert problem.estimator(problem.law).value(x) == pytest.approx(program.optimum(x), 1e-6, 1e-6), seed
+
+
+def test_a_feasibility_cut_whose_slope_is_rounding_proves_infeasibility():
+    assert sc.solve(random_program(275, False).problem(False, 1e4, 1e-3), exact=True).status == "infeasible"
+
+
+def test_an_optimum_of_0_converges_at_the_resolution_of_the_master():
+    result = sc.solve(random_program(480, True).problem(True, 1e-3, 1e-3), exact=True)
+    assert result.converged
+    assert result.value == pytest.approx(0, abs=1e-14)
