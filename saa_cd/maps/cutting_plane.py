@@ -100,8 +100,19 @@ class TrustRegion(Walk):
             if self.x is not x or self.error() == 0 or self.error() < error / 2:
                 return
             assert self.center is not None
-            self._try(self.center)
-            self._plan(self.center)
+            try:
+                self._try(self.center)
+                self._plan(self.center)
+            except Stop as stop:
+                if stop.status == "stalled":  # so far out, rounding may end the run before the horizon does
+                    self._check_distance(self.horizon / 100)
+                raise
+
+    def _check_distance(self, limit: float) -> None:
+        if (size := np.abs(self.x).max()) > limit:
+            self.lower = None
+            reason = f"the objective is still falling where x reaches {size:.0e}"
+            raise Stop("unbounded", f"the problem is unbounded: {reason}")
 
     def _noise(self, cuts: Cuts) -> float:
         return _ROUNDING * float(np.abs(cuts.values).sum() + np.abs(cuts.slopes).sum(axis=0) @ np.abs(self.x))
@@ -170,7 +181,8 @@ class TrustRegion(Walk):
         if isinstance(cuts, Fences):
             self.domain.add(trial, cuts)
             self.master.rebase(self.x, center)
-            self._count_blank(cuts.violations.max() < 1e-9 * self.domain.unit, center)
+            slack = _RESOLUTION * self.domain.unit + 10 * _ROUNDING * np.abs(cuts.slopes) @ np.abs(trial)
+            self._count_blank(bool((cuts.violations < slack).all()), center)
             return
         learnt, noise = self.master.add(trial, cuts), self._noise(center)
         gain = center.value - cuts.value
@@ -183,10 +195,7 @@ class TrustRegion(Walk):
             self.x, self.center, self.misses = trial, cuts, 0
             if ratio > 0.5 and length > 0.99 * self.radius:
                 self.radius *= 4 if ratio > 0.99 else 2
-            if np.abs(trial).max() > self.horizon:
-                self.lower = None
-                reason = f"the objective is still falling where x reaches {np.abs(trial).max():.0e}"
-                raise Stop("unbounded", f"the problem is unbounded: {reason}")
+            self._check_distance(self.horizon)
             if not self.master.suits(cuts):
                 self.master.rebase(trial, cuts)
                 self.lower = None

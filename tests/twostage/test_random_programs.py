@@ -50,3 +50,7 @@ def test_an_optimum_of_0_converges_at_the_resolution_of_the_master():
     result = sc.solve(random_program(480, True).problem(True, 1e-3, 1e-3), exact=True)
     assert result.converged
     assert result.value == pytest.approx(0, abs=1e-14)
+
+
+def test_an_unbounded_ray_along_a_feasibility_cut():
+    assert sc.solve(random_program(1630, False).problem(), exact=True).status == "unbounded"
