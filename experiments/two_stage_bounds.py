@@ -64,10 +64,12 @@ def draw(table, out):
 
 def main():
     options = arguments(__doc__, data=True)
-    names, sizes = (["lands-1e6", "gbd"], (100, 3, 50)) if options.small else (PUBLISHED, (5000, 8, 2000))
-    # A process for each instance, so that each has its own peak of memory.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = {name: pool.submit(measure, options.data / "smps" / name, *sizes).result() for name in names}
+    folder, sizes = options.data / "smps", (100, 3, 50) if options.small else (5000, 8, 2000)
+    if options.small:
+        rows = {name: measure(folder / name, *sizes) for name in ("lands-1e6", "gbd")}
+    else:  # a process for each instance, so that each has its own peak of memory
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+            rows = {name: pool.submit(measure, folder / name, *sizes).result() for name in PUBLISHED}
     table = pd.DataFrame.from_dict(rows, orient="index")
     print("{:,} Latin hypercube scenarios, certified on {} batches of {:,}".format(*sizes))
     print(
