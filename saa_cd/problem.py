@@ -47,6 +47,7 @@ class Problem:
     """
 
     smooth = True
+    caveats: tuple[str, ...] = ()  # what a summary must say of the model itself
     maximize = False  # the objective is then the negative of the user's, and public results mirror
 
     def __init__(

@@ -38,7 +38,7 @@ class Average:
         at = self.run.x
         self.noise = Noise(problem, at, trace.recent.kept(), plan.design, limit=RECENT_DRAWS)
         local = Sensitivity(X.face(at, self.f.gradient(at)), self.f.hessian(at))
-        self.freedom = self.noise.count - local.face.dimension
+        self.freedom = self.noise.freedom(local)
         self.own_noise = self.noise.single / trace.recent.size
         self.weak = local.weak(self.own_noise)
         self.local, self.free = local, local.released(self.weak)
@@ -149,8 +149,9 @@ class Average:
         x = self.x if averaged else trace.path[-1]
         last = int(trace.sizes[-1])
         own = self.noise.of_mean(last) * last / trace.recent.size
-        base = assess(self.plan.problem, x, self.local, own, self.noise.single, self.freedom)
-        if self.pooled or self.linear is None or self._span[0] == len(trace.sizes):
+        base = assess(self.plan.problem, self.f, self.run.x, self.local, own, self.noise.single, self.freedom)
+        base = replace(base, x=x)
+        if self.pooled or base.rough or self.linear is None or self._span[0] == len(trace.sizes):
             return replace(base, unfinished=x - self.run.x)
         weights = self.weights if averaged else np.arange(len(trace.path)) == len(trace.sizes)
         covariances, offsets = self._moments(np.array([weights], dtype=float), self.noise.of_mean)

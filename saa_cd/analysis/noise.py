@@ -10,6 +10,9 @@ from ..problem import Problem
 from ..sampling import Sample, Source
 from ..sampling.designs import STRATIFIED, ControlVariates, Design
 from ..sampling.sample import CHUNK_NUMBERS
+from .sensitivity import Sensitivity
+
+CARRIERS = 400  # so many give a variance to 5%
 
 
 class _Scatter:
@@ -23,12 +26,20 @@ class _Scatter:
             return
         if not self.count:
             self.origin = rows.mean(axis=0)
+            self.fourth = np.zeros(rows.shape[1])
             self.first, self.second = np.zeros(rows.shape[1]), np.zeros((rows.shape[1],) * 2)
         root = np.sqrt(weights)
         scaled = (rows - self.origin) * root[:, None]
         self.first += root @ scaled
         self.second += scaled.T @ scaled
+        np.square(scaled, out=scaled)
+        self.fourth += np.einsum("kj,kj->j", scaled, scaled)
         self.count, self.weight = self.count + len(rows), self.weight + weights.sum()
+
+    def carriers(self) -> Array:
+        """For each column, about how many draws carry its variance."""
+        with np.errstate(all="ignore"):
+            return np.where(self.fourth > 0, self.second.diagonal() ** 2 / self.fourth, np.inf)
 
     def covariance(self) -> Array:
         mean = self.first / self.weight
@@ -36,7 +47,9 @@ class _Scatter:
 
 
 class Noise:
-    """Covariances at x, from the draws of a sample (at most ``limit``) that was made under ``design``.
+    """Covariances at x, from a sample that was made under ``design``.
+
+    They take ``limit`` of its draws, or up to ten times that where few draws carry the variance.
 
     ``single`` is the covariance of one draw, and ``of_mean(q)`` that of the mean of a sample of q.
     A stratified design needs ``source``, from which ``batches`` new samples of each size are drawn.
@@ -55,10 +68,18 @@ class Noise:
     ) -> None:
         self.problem, self.x, self.design, self.source, self.batches = problem, x, design, source, batches
         singles, pairs = _Scatter(), _Scatter()
-        block = max(CHUNK_NUMBERS // 8 // len(x) // 2 * 2, 2)
+        block = max(min(CHUNK_NUMBERS // 8 // len(x), limit) // 2 * 2, 2)
+
+        def enough() -> bool:
+            return singles.count >= limit and (
+                singles.count >= 10 * limit or singles.carriers().min() >= CARRIERS
+            )
+
         for xi, weights in sample.chunks():
             weights = np.full(len(xi), 1 / sample.size) if weights is None else weights
-            for start in range(0, min(len(xi), limit - singles.count), block):
+            for start in range(0, len(xi), block):
+                if enough():
+                    break
                 draws, own = xi[start : start + block], weights[start : start + block]
                 columns = [problem.gradients(x, draws), problem.values(x, draws)]
                 if isinstance(design, ControlVariates):
@@ -67,16 +88,26 @@ class Noise:
                 singles.add(rows, own)
                 if design == "antithetic":
                     pairs.add((rows[:-1:2] + rows[1::2]) / 2, own[1::2])
-            if singles.count >= limit:
+            if enough():
                 break
         joint, size = singles.covariance(), len(x) + 1
         self.count, self.single = singles.count, joint[:size, :size]
+        self._carriers = singles.carriers()[: len(x)]
         self._controls = len(joint) - size
         self._reduced = 2 * pairs.covariance() if pairs.count else self.single
         if self._controls:
             explained = np.linalg.lstsq(joint[size:, size:], joint[size:, :size], rcond=1e-12)[0]
             self._reduced = self.single - joint[:size, size:] @ explained
         self.of_mean: Callable[[int], Array] = cache(self._between) if design in STRATIFIED else self._within
+
+    def freedom(self, local: Sensitivity) -> float:
+        """The degrees of freedom of the solution's covariance, by Satterthwaite's rule for heavy tails."""
+        plain, shares = (
+            self.count - local.face.dimension,
+            self.single.diagonal()[:-1] * (local.response**2).sum(axis=0),
+        )
+        scatter = shares @ (1 / self._carriers - 1 / self.count) / shares.sum() if shares.sum() > 0 else 0.0
+        return min(plain, max(2 / scatter, 1)) if scatter > 0 else plain
 
     def _within(self, q: int) -> Array:
         if self.design == "antithetic":

@@ -1,12 +1,14 @@
 """The error of a decision: its parts, intervals, joint region and caveats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arguments import Array, between, vector
+from ..objectives import Objective
 from ..problem import Problem
+from .curvature import secant_hessian
 from .sensitivity import Sensitivity
 
 
@@ -45,7 +47,8 @@ class Uncertainty:
     ``local`` is at the best guess of the solution, where the gradient's covariance is ``noise``, and
     ``weak`` lists its barely active constraints, which the covariances take as inactive. ``sampling`` and
     ``data`` are covariances: from the draws, and from a table's having only its rows. ``unfinished`` is
-    the offset that more iterations would remove. ``freedom`` is the degrees of freedom of it all.
+    the offset that more iterations would remove. ``freedom`` is the degrees of freedom of it all, and
+    ``rough`` tells that secants had to replace the Hessian.
     """
 
     problem: Problem
@@ -57,6 +60,7 @@ class Uncertainty:
     data: Array
     unfinished: Array
     freedom: float
+    rough: bool
 
     @cached_property
     def undetermined(self) -> Array:
@@ -107,11 +111,12 @@ class Uncertainty:
 
 
 def assess(
-    problem: Problem, x: Array, local: Sensitivity, noise: Array, single: Array, freedom: float
+    problem: Problem, f: Objective, x: Array, local: Sensitivity, noise: Array, single: Array, freedom: float
 ) -> Uncertainty:
     """The uncertainty of a minimiser x of an estimator whose (gradient, value) has the covariance ``noise``.
 
-    ``single`` is the covariance of one draw, from which a table's own error follows.
+    ``single`` is the covariance of one draw, from which a table's own error follows. ``f`` is an estimator
+    on which the curvature is checked.
     """
     rows, dimension = problem.law.observations, local.face.dimension
     data = np.zeros_like(noise)
@@ -123,7 +128,9 @@ def assess(
     total = noise + data
     weak = local.weak(total)
     free = local.released(weak)
+    if rough := (H := secant_hessian(f, x, free, total)) is not None:
+        local, free = replace(local, hessian=H), replace(free, hessian=H)
     zero = np.zeros(len(x))
     return Uncertainty(
-        problem, x, local, total, weak, free.covariance(noise), free.covariance(data), zero, freedom
+        problem, x, local, total, weak, free.covariance(noise), free.covariance(data), zero, freedom, rough
     )

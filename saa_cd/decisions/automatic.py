@@ -16,13 +16,15 @@ from ..sampling.designs import Design
 from ..sampling.sample import RECENT_DRAWS
 from ..sampling.schedules import MAX_DRAWS
 from ..sampling.streams import stream
-from ..solver.pooled import BATCHES, Pool, power_of_two, smallest_pilot
+from ..solver.pooled import BATCHES, Pool, smallest_pilot
 from .outcome import Limits, no_intervals, outcome
 from .result import Result
 from .single import solve_whole
 
 MARGIN = 1.15  # draws beyond tr Σ / rmse², for the error in Σ and in the method
 FEW_BATCHES = 8
+FREEDOM = 60  # the degrees of freedom on which an estimate of the error is believed
+PATIENCE = 10**6  # the draws after which a stratified design's gain is believed
 SMALL_TABLE = 10_000  # a finite law of up to this many scenarios is solved whole, whatever the target
 
 
@@ -33,22 +35,40 @@ def pool_uncertainty(pool: Pool) -> Uncertainty:
     weights, estimates = pool.tangents()
     mean = weights @ estimates
     local = Sensitivity(pool.X.face(x, mean[:-1]), pool.hessian)
-    noise = Noise(problem, x, pool.recent.sample().kept(), pool.source.design, limit=RECENT_DRAWS)
-    freedom = noise.count - local.face.dimension
+    kept = pool.kept.sample().kept()
+    noise = Noise(problem, x, kept, pool.source.design, limit=RECENT_DRAWS)
+    freedom = noise.freedom(local)
     if pool.stratified and len(weights) < FEW_BATCHES:
-        covariance = noise.single / pool.draws  # stratifying does next to no harm, so this is safe
+        covariance = noise.single / sum(pool.counted)  # stratifying does next to no harm, so this is safe
     elif pool.stratified:
         scatter = (estimates - mean) * (weights / np.sqrt(1 - weights))[:, None]
         covariance, freedom = scatter.T @ scatter, 1 / (weights @ weights) - 1
     else:
-        covariance = np.tensordot(weights**2, [noise.of_mean(q) for q in pool.sizes], axes=1)
-    return assess(problem, x, local, covariance, noise.single, freedom)
+        covariance = np.tensordot(weights**2, [noise.of_mean(q) for q in pool.counted], axes=1)
+    found = assess(problem, problem.estimator(kept), x, local, covariance, noise.single, freedom)
+    return replace(found, unfinished=found.local.response @ mean[:-1])
+
+
+def is_settled(pool: Pool, uncertainty: Uncertainty) -> bool:
+    """Whether the draws so far tell the error. Where few of them carry its size, more are needed first."""
+    free = uncertainty.local.response.diagonal() > 0
+    silent = (uncertainty.standard_errors <= 1e-12 * np.abs(uncertainty.x))[free].any()  # no event seen yet
+    doubtful = silent or uncertainty.rough or uncertainty.undetermined.any()
+    sparse = not pool.stratified and uncertainty.freedom < FREEDOM
+    return pool.draws >= smallest_pilot(pool.problem) * (64 if sparse else 16 if doubtful else 0)
 
 
 def needed_draws(uncertainty: Uncertainty, draws: int, rmse: float) -> float:
     """All the draws that the target takes, going by the error after ``draws``; infinite if none will do."""
-    room = rmse**2 - uncertainty.data.trace()
-    return math.ceil(MARGIN * draws * uncertainty.sampling.trace() / room) if room > 0 else math.inf
+    room = rmse * rmse - float(uncertainty.data.trace())
+    margin = max(MARGIN, min(1 + 2 * math.sqrt(2 / uncertainty.freedom), 1.4), 1.3 * uncertainty.rough)
+    return (
+        float(np.ceil(margin * draws * float(uncertainty.sampling.trace()) / room)) if room > 0 else math.inf
+    )
+
+
+def too_many(rmse: float, needed: float) -> ValueError:
+    return ValueError(f"rmse={rmse:g} would take about {needed:.1e} draws, over the limit of {MAX_DRAWS:.0e}")
 
 
 def solve_budget(
@@ -75,27 +95,28 @@ def solve_rmse(
     if count is not None and count <= min(SMALL_TABLE, limit):
         return _whole(problem, rmse, start, 0)
     pool = Pool(problem, design, start, stream(root, "solve"))
-    batch = None
     try:
         pool.pilot(smallest_pilot(problem), limit)
+        batch = pool.draws // 4 if pool.stratified and pool.draws >= 4 else None
         while True:
-            uncertainty = pool_uncertainty(pool)
-            needed = needed_draws(uncertainty, pool.draws, rmse)
-            if count is not None and count <= min(needed, limit - pool.draws):
+            if batch:
+                pool.grow(min(pool.draws + (BATCHES - len(pool.counted)) * batch, limit), batch)
+            uncertainty, counted = pool_uncertainty(pool), sum(pool.counted)
+            needed = pool.draws - counted + needed_draws(uncertainty, counted, rmse)
+            if not is_settled(pool, uncertainty):
+                needed = 2 * pool.draws
+            elif count is not None and count <= min(needed, limit - pool.draws):
                 return _whole(problem, rmse, start, pool.draws)
-            if budget is None and needed > limit:
-                raise ValueError(
-                    f"rmse={rmse:g} would take about {needed:.1e} draws, over the limit of {limit:.0e}"
-                )
-            if pool.stratified:
-                batch = batch or power_of_two(max(min(needed, limit) / (8 * BATCHES), 64))
-                needed = max(needed, pool.draws + (BATCHES - len(pool.sizes)) * batch)
-            # Flat so far may only mean that too few draws have met a kink.
-            if uncertainty.undetermined.any():
-                needed = max(needed, 64 * smallest_pilot(problem))
+            elif budget is None and needed > limit and (not batch or pool.draws > PATIENCE):
+                raise too_many(rmse, needed)
             if pool.draws >= needed / 1.03 or limit - pool.draws < (batch or 1):
                 break
-            pool.grow(int(min(max(min(needed, 2 * pool.draws), pool.draws + (batch or 1)), limit)), batch)
+            # Larger stratified samples gain more, by so much that the smaller ones would only add noise.
+            if batch and needed > 8 * pool.draws and limit > pool.draws + 4 * BATCHES * batch:
+                pool.forget()
+                batch *= 4
+            else:
+                pool.grow(int(min(max(min(needed, 2 * pool.draws), pool.draws + (batch or 1)), limit)), batch)
     except Stop as stop:
         return _result(pool, stop.status, stop.reason, stopped=True)
     return _judged(_result(pool, "converged", ""), rmse, "budget spent", "the budget ran out")
@@ -107,7 +128,7 @@ def _whole(problem: Problem, rmse: float, start: Array, spent: int) -> Result:
     if not result.converged:
         return result
     rows = problem.law.observations or 0
-    enough = rows * (result.rmse / rmse) ** 2
+    enough = rows * (result.rmse / rmse) * (result.rmse / rmse)
     return _judged(
         result, rmse, "limited by data", f"{rows:,} rows allow no less; it would take about {enough:,.0f}"
     )

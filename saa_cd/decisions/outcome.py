@@ -48,6 +48,7 @@ def outcome(
         path=np.array(path),
         sizes=np.array(sizes, dtype=int),
         finite=finite,
+        _caveats=problem.caveats,
         _assess=assess if assess and problem.smooth else no_intervals(KINKED),
         _bound=mirrored(problem, bounds),
         **fields,

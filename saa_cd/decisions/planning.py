@@ -10,11 +10,11 @@ from ..errors import Stop, warn
 from ..maps.base import Map
 from ..problem import Problem, require_problem
 from ..sampling.designs import STRATIFIED, Design
-from ..sampling.schedules import Geometric
+from ..sampling.schedules import MAX_DRAWS, Geometric
 from ..sampling.streams import Seed, root_seed, stream
 from ..solver.minimize import choose_map
 from ..solver.pooled import Pool, smallest_pilot
-from .automatic import MARGIN, needed_draws, pool_uncertainty
+from .automatic import MARGIN, is_settled, needed_draws, pool_uncertainty, too_many
 from .outcome import KINKED
 
 GROWTH = 1.2
@@ -69,7 +69,7 @@ def plan(problem: Problem, *, rmse: float, design: Design = "iid", x0: Any = Non
     Parameters
     ----------
     problem, rmse, design, x0, rng
-        As for `solve`. The pilot has 4 · max(500, 30m) draws.
+        As for `solve`. The pilot has 4 · max(500, 30m) draws, or more where few of them tell the error.
 
     Returns
     -------
@@ -97,9 +97,10 @@ def plan(problem: Problem, *, rmse: float, design: Design = "iid", x0: Any = Non
         began = time.perf_counter()
         pool.grow(pool.draws + size)
         pace = (time.perf_counter() - began) / size
+        while not is_settled(pool, uncertainty := pool_uncertainty(pool)):
+            pool.grow(2 * pool.draws)
     except Stop as stop:
         raise ValueError(f"the pilot failed: {stop.reason}") from None
-    uncertainty = pool_uncertainty(pool)
     if uncertainty.undetermined.any():
         raise ValueError("the pilot's solution is not unique, so no number of draws gives an RMSE")
     least = math.sqrt(uncertainty.data.trace())
@@ -107,7 +108,9 @@ def plan(problem: Problem, *, rmse: float, design: Design = "iid", x0: Any = Non
     if least >= rmse:
         warn(f"rmse={rmse:g} cannot be reached: the table's rows leave an RMSE of {least:.3g}")
         sampled = 10 * MARGIN * (problem.law.observations or 0)  # resampling then adds under a tenth
-    draws = int(min(sampled, problem.law.count or math.inf))
+    if (draws := min(sampled, problem.law.count or math.inf)) > MAX_DRAWS:
+        raise too_many(rmse, draws)
+    draws, sampled = int(draws), min(sampled, MAX_DRAWS / 2)
     # As many iterations as leave the first sample large enough for a Hessian.
     ratio = sampled * (GROWTH - 1) / (10 * X.size + 50)
     iterations = min(max(int(math.log1p(ratio) / math.log(GROWTH)), 1), ITERATIONS)

@@ -55,6 +55,7 @@ class Result:
     draws: int
     method: str
     finite: bool
+    _caveats: tuple[str, ...] = field(repr=False)
     _assess: Callable[[], Uncertainty] = field(repr=False)
     _bound: Callable[[], tuple[float | None, float | None]] = field(repr=False)
     step_sizes: Array | None = field(default=None, repr=False)

@@ -24,6 +24,8 @@ def scheduled_result(plan: Procedure, trace: Trace) -> Result:
     try:
         if not stop:
             check_ray(f, X, plan.start, x, x - trace.path[-2])
+        if averaged and (last := average().run).status == "unbounded":
+            raise Stop(last.status, f"on the last {trace.recent.size:,} draws, {last.reason}")
         if not stop and not getattr(plan.method, "line_search", True):
             _check_unit_steps(average() if averaged else None, f.value(x) - f.value(plan.start))
     except Stop as error:

@@ -63,9 +63,11 @@ def sample_uncertainty(problem: Problem, x: Array, sample: Sample, design: Desig
     f, noise = problem.estimator(sample), Noise(problem, x, sample.kept(), design or "iid")
     local = Sensitivity(X.face(x, f.gradient(x)), f.hessian(x))
     if design is None:
-        return assess(problem, x, local, 0 * noise.single, noise.single, 1e9)
-    freedom = noise.count - local.face.dimension
-    return assess(problem, x, local, noise.of_mean(sample.size), noise.single, freedom)
+        rows = problem.law.observations
+        return assess(
+            problem, f, x, local, 0 * noise.single, noise.single, noise.freedom(local) if rows else 1e9
+        )
+    return assess(problem, f, x, local, noise.of_mean(sample.size), noise.single, noise.freedom(local))
 
 
 def _solve(

@@ -34,7 +34,7 @@ def summarise(result: Any, uncertainty: Uncertainty | str, level: float) -> str:
         sections.append(_table(["", "estimate", "std error", low, high], result.names, columns))
         sections += [*_constraints(uncertainty), _parts(uncertainty)]
         caveats = _caveats(uncertainty)
-    if caveats:
+    if caveats := [*caveats, *result._caveats]:
         sections.append("\n".join(f"[{number}] {text}" for number, text in enumerate(caveats, 1)))
     return "\n\n".join(sections)
 
@@ -113,6 +113,12 @@ def _caveats(uncertainty: Uncertainty) -> list[str]:
         caveats.append(
             f"Nearly active: the limit on {listed(_named(uncertainty, close))} is within two standard "
             "errors. If it binds at the true solution, the intervals are wider than they need be."
+        )
+    if uncertainty.rough and not uncertainty.undetermined.any():
+        caveats.append(
+            "The Hessian does not describe the gradient over the error's range: there are kinks, the "
+            "smoothing is narrow, or the Hessian is wrong. The errors come from differences over that range, "
+            "and are rough."
         )
     if uncertainty.undetermined.any():
         names = [_printable(uncertainty.problem.names[j]) for j in np.flatnonzero(uncertainty.undetermined)]

@@ -83,6 +83,11 @@ class Newsvendor(Model):
         self.smoothing = vector(smoothing, items, "smoothing")
         if (self.smoothing <= 0).any():
             raise ValueError("smoothing must be positive: coordinate maps stop at a kink")
+        widths = " to ".join(dict.fromkeys(f"{own:.3g}" for own in np.sort(self.smoothing)[[0, -1]]))
+        self.caveats = (
+            f"All figures are for the cost with its kinks rounded over a width of {widths}, which raises it "
+            f"by at most {self.kink @ self.smoothing / 8:.3g}; smoothing sets the width.",
+        )
         rows = sparse.csr_array(self.technology)
         both = [(M.data, M.indices.astype(np.intp), M.indptr.astype(np.intp)) for M in (rows, rows.T.tocsr())]
         self.packed = *both[0], *both[1], self.underage, self.kink, self.smoothing

@@ -116,6 +116,10 @@ class MeanCVaR(Portfolio):
             shares = 1 / spread(risky)
             smoothing = float(spread(risky @ shares / shares.sum())) / 4
         self.tail, self.smoothing = aversion / (1 - level), between(smoothing, "smoothing")
+        self.caveats = (
+            f"All figures are for CVaR with its kink rounded over a width of {self.smoothing:.3g}, "
+            f"which raises the objective by at most {self.tail * self.smoothing / 8:.3g}.",
+        )
         self.parameters |= {"level": level, "smoothing": self.smoothing}
 
     def values(self, x: Array, xi: Array) -> Array:

@@ -97,19 +97,19 @@ class Recent:
 
     def __init__(self, wanted: int = RECENT_DRAWS) -> None:
         self.wanted = wanted
-        self._samples: deque[Sample] = deque()
+        self.samples: deque[Sample] = deque()
         self._size = 0
 
     def add(self, sample: Sample, *, alone: bool = False) -> None:
-        self._samples.append(sample)
+        self.samples.append(sample)
         self._size += sample.size
         room = KEPT_BYTES * sample.size // max(sample.kept_bytes, 1)
         enough = sample.size if alone else min(self.wanted, room)
-        while len(self._samples) > 1 and self._size - self._samples[0].size >= enough:
-            self._size -= self._samples.popleft().size
+        while len(self.samples) > 1 and self._size - self.samples[0].size >= enough:
+            self._size -= self.samples.popleft().size
 
     def sample(self) -> Sample:
-        return Sample([piece for sample in self._samples for piece in sample.pieces])
+        return Sample([piece for sample in self.samples for piece in sample.pieces])
 
 
 def as_sample(sample: Any, weights: Any = None) -> Sample:

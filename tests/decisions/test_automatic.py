@@ -151,3 +151,65 @@ def test_an_unbounded_problem_ends_with_its_reason():
     problem = sc.models.newsvendor(stats.norm(), sc.Polyhedron(1), underage=2, overage=-1)
     with pytest.warns(sc.SolverWarning, match="unbounded"):
         assert sc.solve(problem, budget=10_000, rng=0).status == "unbounded"
+
+
+def irregular(name):
+    """Problems on which few draws carry the curvature, or the Hessian misleads; and their solutions."""
+    law, orthant = stats.norm([50, 100, 150], [10, 20, 30]), sc.Polyhedron(3, lb=0)
+    if name == "narrow":
+        return sc.models.newsvendor(law, orthant, underage=99, overage=1, smoothing=0.1), law.ppf(0.99)
+    if name == "discrete":  # the rounded step at a demand of 1 reaches 0.8
+        share = (0.8 - stats.poisson.pmf(0, 0.3)) / stats.poisson.pmf(1, 0.3)
+        problem = sc.models.newsvendor(
+            stats.poisson([0.3] * 3), orthant, underage=4, overage=1, smoothing=0.25
+        )
+        return problem, np.full(3, 1 + 0.25 * (share - 0.5))
+    if name == "kinked":
+        value, gradient = (
+            lambda x, d: np.maximum(4 * (d - x), x - d)[:, 0],
+            lambda x, d: np.where(d > x, -4.0, 1),
+        )
+        problem = sc.Problem(
+            sc.Polyhedron(1, lb=0), value=value, gradient=gradient, sampler=stats.norm([100], 20)
+        )
+        return problem, stats.norm.ppf([0.8], 100, 20)
+    value, gradient = lambda x, d: ((x - d) ** 2).sum(axis=1) / 2, lambda x, d: x - d
+    return sc.Problem(
+        orthant, value=value, gradient=gradient, hessian=lambda x, d: 2 * np.eye(3), sampler=law
+    ), law.mean()
+
+
+@pytest.mark.parametrize("name", ["narrow", "discrete", "kinked", "wrong Hessian"])
+def test_the_error_is_as_stated_where_the_quadratic_model_fails(name):
+    problem, x_star = irregular(name)
+    results = [sc.solve(problem, budget=8000, rng=seed) for seed in range(40)]
+    ratios = squared_errors(results, x_star) / np.mean([result.rmse**2 for result in results])
+    assert ratios.max() < 15
+    assert ratios.mean() == pytest.approx(1, abs=spare(ratios))
+    assert ("Hessian does not describe" in results[0].summary()) == (name != "discrete")
+
+
+def test_a_target_is_not_believed_on_a_few_rare_events():
+    problem = sc.models.least_squares([stats.bernoulli(1), stats.bernoulli(0.01)], sc.Polyhedron(1))
+    assert (
+        min(sc.solve(problem, rmse=0.004, rng=seed).draws for seed in range(10)) >= 1000
+    )  # ten or more events
+
+
+def test_a_target_keeps_the_gain_of_a_stratified_design():
+    case = known.newsvendor()
+    target = np.sqrt(case.covariance.trace() / 1e9)
+    result = sc.solve(case.problem, rmse=target, design="lhs", rng=0)
+    assert result.draws < 10**5
+    assert np.linalg.norm(result.x - case.x_star) < 3 * target
+
+
+def test_extreme_targets():
+    assert sc.solve(known.slanted().problem, rmse=1e200, rng=0).converged
+    for rmse in 1e-9, 1e-200:
+        with pytest.raises(ValueError, match="over the limit"):
+            sc.plan(known.slanted().problem, rmse=rmse, rng=0)
+
+
+def test_the_summary_states_a_models_smoothing():
+    assert "rounded over a width of 3," in sc.solve(known.newsvendor().problem, budget=1000, rng=0).summary()

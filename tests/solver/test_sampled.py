@@ -179,3 +179,12 @@ def test_diabetes_approaches_nonnegative_least_squares():
     result = sc.solve(problem, method=sc.Cyclic(), schedule=sc.Geometric(50, 1.2), iterations=45, rng=0)
     assert np.linalg.norm(result.x - expected) < 0.005  # tr Σ is about 3.4, and there are 900,000 draws
     assert sc.solve(problem, exact=True).x == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", [sc.Cyclic(), sc.Random(), sc.Jacobi(), sc.GradientProjection()], ids=repr)
+def test_a_sampled_run_on_an_unbounded_problem_says_so(method):
+    H = np.array([[1.0, -1], [-1, 1]])
+    value, gradient = lambda x, xi: x @ H @ x / 2 - xi @ x, lambda x, xi: H @ x - xi
+    problem = sc.Problem(sc.Polyhedron(2, lb=0), value=value, gradient=gradient, sampler=stats.norm([1, 1]))
+    with pytest.warns(sc.SolverWarning, match="unbounded"):
+        assert not sc.solve(problem, method=method, iterations=12, rng=0).converged
