@@ -1,6 +1,7 @@
 """What the maps need from a function."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..errors import NotFiniteError
 
 Index = Array | slice
 ALL = slice(None)
+WIDTH = EPS ** (1 / 3)  # of a central difference, relative to the variable's scale
+SMALLEST = 1e-13  # the least such scale that is tried
 
 
 class Objective:
@@ -117,22 +120,38 @@ def diagonal_block(H: Matrix, index: Index) -> Matrix:
 
 
 def differences(function: Callable[[Array], Array], x: Array, variables: Array) -> Array:
-    """A row of derivatives for each variable: central, or one-sided at the edge of the domain."""
-    rows = []
-    for j in variables:
-        width = EPS ** (1 / 3) * max(abs(x[j]), 1.0)
-        for low, high in ((-width, width), (0, width / 100), (-width / 100, 0)):
-            left, right = x.copy(), x.copy()
-            left[j] += low
-            right[j] += high
-            try:
-                with np.errstate(invalid="ignore", divide="ignore"):
-                    rows.append((function(right) - function(left)) / (right[j] - left[j]))
-                break
-            except NotFiniteError:
-                if high == 0:
-                    raise
-    return np.array(rows)
+    """A row of derivatives for each variable."""
+    centre = function(x) if (np.abs(x[variables]) < 1).any() else None
+    with np.errstate(all="ignore"):
+        return np.array([_derivative(function, x, j, centre) for j in variables])
+
+
+def _derivative(function: Callable[[Array], Array], x: Array, j: int, centre: Array | None) -> Array:
+    """A small x[j] does not show its own scale, so the width shrinks until a much shorter chord agrees."""
+
+    def chord(low: float, high: float) -> Array:
+        left, right = x.copy(), x.copy()
+        left[j] += low
+        right[j] += high
+        start = centre if low == 0 and centre is not None else function(left)
+        return (function(right) - start) / (right[j] - left[j])
+
+    def slope(width: float) -> Array:
+        """Central, or one-sided at the edge of the domain."""
+        for ends in ((-width, width), (0, width / 100)):
+            with suppress(NotFiniteError):
+                return chord(*ends)
+        return chord(-width / 100, 0)
+
+    scale, first = 1.0, None
+    while abs(x[j]) < 1 and scale > max(abs(x[j]) / 100, SMALLEST):
+        with suppress(NotFiniteError):
+            found = slope(WIDTH * scale)
+            first = found if first is None else first
+            if np.abs(chord(0, WIDTH * scale / 64) - found).max() <= 0.01 * np.abs(found).max():
+                return found if found.any() else first  # chords too short to change anything agree too
+        scale /= 100
+    return slope(WIDTH * max(abs(x[j]), 1.0)) if first is None else first
 
 
 def hessian_by_differences(gradient: Callable[[Array], Array], x: Array, index: Index) -> Array:

@@ -48,3 +48,13 @@ def test_the_derivative_check_names_the_wrong_entry():
     check = sc.check_derivatives(sc.Function(value, gradient, lambda x: np.diag([12, 40])), [1, 2])
     assert not check
     assert check.message == "hessian[1, 1] is 40, but differences give 48"
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3, 1e-7, 1e-10])
+@pytest.mark.parametrize("at", [0, 0.5])
+def test_differences_find_a_small_variables_scale(unit, at):
+    steep = sc.Function(lambda x: np.cosh(x[0] / unit - 3), lambda x: np.sinh(x / unit - 3) / unit)
+    saturating = sc.Function(lambda x: np.logaddexp(x, -x)[0], lambda x: np.tanh(x / unit))
+    assert steep.hessian([at * unit])[0, 0] == pytest.approx(np.cosh(at - 3) / unit**2, rel=0.01)
+    assert saturating.hessian([at * unit])[0, 0] == pytest.approx(1 / np.cosh(at) ** 2 / unit, rel=0.02)
+    assert sc.minimize(steep, sc.Polyhedron(1), x0=[at * unit]).value == pytest.approx(1)
