@@ -87,9 +87,11 @@ def differences(stored: Any, given: Any, where: str = "") -> Iterator[str]:
 
 _DIGESTS = {
     "problem.constraints": "the constraints differ",
-    "problem.data": "the data differ",
+    "problem.data": "the data differ, or numbers in the model's functions",
     "problem.draws": "the sampler gives other draws",
     "problem.values": "the objective gives other values",
+    "problem.gradients": "the gradient differs",
+    "problem.hessians": "the Hessian differs",
 }
 
 
@@ -112,8 +114,11 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if hasattr(value, "__code__"):
-        constants = [item for item in value.__code__.co_consts if isinstance(item, int | float)]
-        return f"{value.__name__} " + digest([constants, value.__code__.co_names, list(_arrays(value))])
+        constants = [item for item in value.__code__.co_consts if isinstance(item, int)]
+        held = [cell.cell_contents for cell in value.__closure__ or () if isinstance(cell.cell_contents, int)]
+        return f"{value.__name__} " + digest(
+            [constants, held, value.__code__.co_names, list(_numbers(value))]
+        )
     return value if isinstance(value, str | int | None) else getattr(value, "__name__", type(value).__name__)
 
 
@@ -126,33 +131,44 @@ def _rounded(numbers: Any, digits: int = 6) -> Any:
 
 
 def _data(problem: Problem) -> Iterator[Any]:
-    """A law's tables, and the arrays that the user's functions refer to: a probe could miss a row of them."""
+    """The numbers behind a law and the user's functions. A probe could miss a row, or a rare event."""
 
-    def tables(law: Law) -> Iterator[Any]:
+    def behind(law: Law) -> Iterator[Any]:
         if isinstance(law, Scenarios):
             yield [law.values, _rounded(law.weights, 10)]
         for factor in law.factors if isinstance(law, Product) else ():
-            yield from tables(factor)
-        for function in filter(callable, vars(law).values()):
-            yield from _arrays(function)
+            yield from behind(factor)
+        for part in vars(law).values():
+            if hasattr(part, "kwds"):  # a frozen law of SciPy's
+                yield [list(part.args), part.kwds]
+            elif callable(part):
+                yield from _numbers(part)
 
-    yield from tables(problem.law)
+    yield from behind(problem.law)
     for function in filter(callable, vars(problem).values()):
-        yield from _arrays(function)
+        yield from _numbers(function)
+    if (lipschitz := getattr(problem, "_lipschitz", None)) is not None:
+        yield _rounded(lipschitz, 10)
 
 
-def _arrays(function: Any) -> Iterator[Any]:
+def _numbers(function: Any, depth: int = 3) -> Iterator[Any]:
+    """The arrays and floats that a function holds or refers to. Whole numbers may be mere counters."""
     if isinstance(function, functools.partial):
-        held = [*function.args, *function.keywords.values()]
+        held = [function.func, *function.args, *function.keywords.values()]
     elif hasattr(function, "__code__"):
         held = [cell.cell_contents for cell in function.__closure__ or ()] + list(function.__defaults__ or ())
         held += [function.__globals__.get(name) for name in function.__code__.co_names]
-        held += getattr(getattr(function, "__self__", None), "__dict__", {}).values()
+        held += [
+            *function.__code__.co_consts,
+            *getattr(getattr(function, "__self__", None), "__dict__", {}).values(),
+        ]
     else:
         held = list(getattr(function, "__dict__", {}).values())
     for item in held:
-        if isinstance(item, np.ndarray) or hasattr(type(item), "to_numpy"):
+        if isinstance(item, np.ndarray | float) or hasattr(type(item), "to_numpy"):
             yield _rounded(item, 10)
+        elif depth and hasattr(item, "__code__") and item.__module__ == getattr(function, "__module__", None):
+            yield from _numbers(item, depth - 1)
 
 
 def _probe(problem: Problem) -> dict[str, str]:
@@ -165,6 +181,10 @@ def _probe(problem: Problem) -> dict[str, str]:
         points = [X.project(scale * rng.standard_normal(X.size)) for scale in (0.1, 1, 100)]
         with np.errstate(all="ignore"):
             found["values"] = digest([_rounded(problem.values(x, xi)) for x in points])
+            if type(problem) is Problem:  # a user's own derivatives need not follow from the values
+                f = problem.estimator(xi)
+                found["gradients"] = digest(_rounded(f.gradient(points[1])))
+                found["hessians"] = digest(f.has_hessian and _rounded(f.hessian(points[1]) @ points[0]))
     except Exception as error:  # the runs will report it; here it is only part of the problem's conduct
-        found["values"] = type(error).__name__
+        found["error"] = type(error).__name__
     return found

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import saa_cd as sc
 from saa_cd.studies import store
@@ -179,3 +180,33 @@ def test_the_report_is_redrawn_from_storage_and_labels_stay_text(tmp_path):
     assert len(list(tmp_path.glob("figures/*.p[nd][gf]"))) == 8
     with open(tmp_path / "summary.csv", newline="") as file:
         assert [row["method"] for row in csv.DictReader(file)] == ["'=1+1"] * 5 + [labels[1]] * 5
+
+
+def rare(chance=0.001, slope=1.0, curvature=1, lipschitz=1, scaling=1, law=None):
+    problem = sc.Problem(
+        sc.Polyhedron(1),
+        value=lambda x, xi: (x - xi) ** 2 / 2,
+        gradient=lambda x, xi: slope * (x - xi)[:, None],
+        hessian=lambda x, xi: [[curvature]],
+        lipschitz=lipschitz,
+        sampler=law or (lambda rng, q: 1.0 * (rng.random(q) < chance)),
+    )
+    return {"problem": problem, "method": sc.Cyclic(lambda x: scaling)}
+
+
+@pytest.mark.filterwarnings("ignore::saa_cd.errors.SolverWarning")
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({}, {key: value})
+        for key, value in {"chance": 0.002, "slope": 2, "curvature": 2, "lipschitz": 2, "scaling": 2}.items()
+    ]
+    + [({"law": stats.bernoulli(0.001)}, {"law": stats.bernoulli(0.002)})],
+    ids=lambda own: "-".join(own),
+)
+def test_a_change_that_few_draws_would_show_is_refused(tmp_path, before, after):
+    options = {"schedule": [50], "replications": 2, "n_jobs": 1, "rng": 0, "out": tmp_path}
+    for _ in range(2):
+        sc.study(**rare(**before), **options)
+    with pytest.raises(ValueError, match="holds another study"):
+        sc.study(**rare(**after), **options)
