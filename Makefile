@@ -17,6 +17,13 @@ test: .venv/installed-test
 figures: .venv/installed
 	@set -e; for script in $$(grep -L 'data=True' $(SCRIPTS)); do \
 		echo "$$script"; $(BIN)/python "$$script"; echo; done
+	$(BIN)/saa-cd demo --out figures
+
+# make bench DATA=folder also races the two-stage solver on the public instances.
+bench: .venv/installed-bench
+	@set -e; for name in sweeps logistic studies startup growth rates; do \
+		echo "$$name"; $(BIN)/python "experiments/benchmarks/$$name.py"; echo; done
+	$(if $(DATA),$(BIN)/python experiments/benchmarks/two_stage.py "$(DATA)")
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

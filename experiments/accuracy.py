@@ -1,0 +1,67 @@
+"""What the automatic choice spends, and how often its intervals hold, on problems with known solutions."""
+
+import known
+import numpy as np
+from common import arguments, panels, save
+from joblib import Parallel, delayed
+from scipy import stats
+
+import saa_cd as sc
+
+BUDGET, LEAST = 100_000, 40_000  # a target is set to the error that LEAST draws would give at best
+LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
+RUNS = {"slanted": 800, "ill-conditioned": 120, "logistic": 160, "newsvendor": 800}
+
+
+def run(case, seed, **options):
+    """The squared error, the draws, and at each level the share of intervals that hold."""
+    result = sc.solve(case.problem, **options, rng=seed)
+    low, high = np.array([result.conf_int(level) for level in LEVELS])[:, case.free].transpose(2, 0, 1)
+    truth = case.x_star[case.free]
+    return [
+        ((result.x - case.x_star) ** 2).sum(),
+        result.draws,
+        *((low <= truth) & (truth <= high)).mean(axis=1),
+    ]
+
+
+options = arguments(__doc__)
+figure, axes = panels(2, sharey=True)
+print("                 runs     N·MSE/trΣ    95%    80% |  RMSE/e  draws   plan    95%    80%")
+misses = []
+for number, (name, make) in enumerate(known.ALL.items()):
+    case, runs = make(), 2 if options.small else RUNS[name]
+    trace, parallel = case.covariance.trace(), Parallel(1 if options.small else -1)
+    target = np.sqrt(trace / LEAST)
+    spent, aimed = (
+        np.array(parallel(delayed(run)(case, seed, **own) for seed in range(runs)))
+        for own in ({"budget": BUDGET}, {"rmse": target})
+    )
+    waste, error = BUDGET * spent[:, 0] / trace, np.sqrt(aimed[:, 0].mean()) / target
+    plans = [sc.plan(case.problem, rmse=target, rng=seed).draws for seed in range(min(runs, 20))]
+    draws, planned = aimed[:, 1].mean() / LEAST, np.mean(plans) / LEAST
+    held = [100 * own[:, 2:].mean(axis=0) for own in (spent, aimed)]
+    first, second = (f"{own[3]:>7.1f}{own[1]:>7.1f}" for own in held)
+    print(
+        f"{name:<16}{runs:>5}{waste.mean():>7.2f} ± {stats.sem(waste):.2f}{first} |"
+        f"{error:>8.2f}{draws:>7.2f}{planned:>7.2f}{second}"
+    )
+    honest = all(abs(own[3] - 95) <= 2 and abs(own[1] - 80) <= 3 for own in held)
+    if not (honest and waste.mean() <= 1.3 and error <= 1.1 and draws <= 1.6):
+        misses.append(name)
+    for ax, own, share in zip(axes, (spent, aimed), held, strict=True):
+        half = 196 * stats.sem(own[:, 2:])
+        ax.errorbar(
+            np.arange(5) + (number - 1.5) / 7, share - 100 * LEVELS, half, fmt="os^D"[number], label=name
+        )
+print("Draws and plan are in units of trΣ/e².")
+
+for ax, title in zip(axes, ("solve(budget=100,000)", "solve(rmse=e)"), strict=True):
+    ax.axhline(0, color="black", linewidth=1)
+    ax.set_xticks(range(5), [f"{level:.0%}" for level in LEVELS])
+    ax.set(title=title, xlabel="stated level")
+axes[0].set_ylabel("coverage less the stated level (points)")
+figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+save(figure, options.out, "accuracy")
+if misses and not options.small:
+    raise SystemExit(f"a target is missed on: {', '.join(misses)}")
