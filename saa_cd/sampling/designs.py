@@ -84,14 +84,15 @@ def uniforms(design: str, rng: np.random.Generator, count: int, dimension: int) 
         points = np.stack([half, 1 - half], axis=1).reshape(2 * len(half), dimension)[:count]
     elif design == "iid" or dimension == 0:
         points = rng.random((count, dimension))
+    elif design == "lhs":  # SciPy's own would cost more to import than many a whole solve takes
+        own = np.random.default_rng(int(rng.integers(2**63))).spawn(1)[0]
+        offsets = own.random((count, dimension))
+        strata = own.permuted(np.tile(np.arange(1, count + 1), (dimension, 1)), axis=1)
+        points = (strata.T - offsets) / count
     else:
         from scipy.stats import qmc
 
-        seed = int(rng.integers(2**63))
-        if design == "lhs":
-            points = qmc.LatinHypercube(dimension, rng=seed).random(count)
-        else:
-            with warnings.catch_warnings():  # any count is unbiased; a power of two is only better
-                warnings.filterwarnings("ignore", "The balance properties")
-                points = qmc.Sobol(dimension, bits=52, rng=seed).random(count)
+        with warnings.catch_warnings():  # any count is unbiased; a power of two is only better
+            warnings.filterwarnings("ignore", "The balance properties")
+            points = qmc.Sobol(dimension, bits=52, rng=int(rng.integers(2**63))).random(count)
     return np.clip(points, EPS / 2, 1 - EPS / 2, out=points)

@@ -18,7 +18,6 @@ from .minimize import Run, descend
 EXACT_LIMIT = 2_000_000  # the most scenarios that an exact solve takes
 _CHEAP = 2e6  # rough microseconds for one pass over all scenarios
 _GROWTH = 8
-_COSTLY = 100  # above this effort, even a single scenario is a subsample worth solving
 
 
 def effort(problem: Problem) -> float:
@@ -58,7 +57,7 @@ def solve_finite(
     x = starting_point(problem, x0)
     xi, weights = sample.whole()
     walks: list[TrustRegion] = []
-    for chosen in _subsamples(len(xi), weights, 1 if effort(problem) > _COSTLY else _GROWTH):
+    for chosen in _subsamples(len(xi), weights):
         rough = max(tol, 1e-4)
         method = _Chained(gap=rough, walks=walks)
         run = descend(problem.estimator(xi[chosen]), X, x, method=method, tol=rough, max_iter=300)
@@ -83,9 +82,9 @@ def solve_average(f: Objective, X: Polyhedron, x: Array, tol: float) -> Run:
     return replace(run, lower=run.value + drop)
 
 
-def _subsamples(size: int, weights: Array | None, fewest: int) -> list[Array]:
+def _subsamples(size: int, weights: Array | None) -> list[Array]:
     """Growing nested subsamples, whose solutions lead cheaply to the neighbourhood of the whole one's."""
-    counts = [size // _GROWTH**k for k in range(10, 0, -1) if size // _GROWTH**k >= fewest]
+    counts = [size // _GROWTH**k for k in range(10, 0, -1) if size // _GROWTH**k >= _GROWTH]
     if not counts:
         return []
     # The choice steers only the path, so it needs no stream of the user's.

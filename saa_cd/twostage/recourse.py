@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cached_property
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -95,10 +94,8 @@ class Recourse:
             job[0].solve(limits, self.xi, job[1], self.values, self.prices, halt)
 
         if min(len(jobs), _cores()) > 1 and len(pending) * self.effort > 1e3:
-            futures = [self._pool.submit(work, job) for job in jobs]
-            wait(futures)  # no lane may still be at work when another's error is raised
-            for future in futures:
-                future.result()
+            with ThreadPoolExecutor(min(len(jobs), _cores())) as pool:
+                list(pool.map(work, jobs))
         else:
             for job in jobs:
                 work(job)
@@ -134,11 +131,6 @@ class Recourse:
                 own_W, own_T = stage.matrix("W", W, xi[k[0]]), stage.matrix("T", T, xi[k[0]])
                 total += curvature(own_W, P, own_T, sides[k], weights[k])
         return (total + total.T) / 2
-
-    @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        """Kept between passes, since HiGHS starts a scheduler of its own in each new thread."""
-        return ThreadPoolExecutor(min(_LANES, _cores()))
 
     def _lane(self, k: int) -> Simplex | ActiveSet:
         if k not in self.lanes:
