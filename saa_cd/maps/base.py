@@ -36,6 +36,13 @@ class Walk:
         """Apply the map once."""
         raise NotImplementedError
 
+    def hurry(self, count: int, short: float, limit: float) -> tuple[Array, Array] | None:
+        """Apply the map up to ``count`` times in compiled code, if it can: the step sizes and the last step.
+
+        It stops after a step that is ``short`` relative to x, or that takes x past the limit.
+        """
+        return None
+
     def value(self) -> float:
         raise NotImplementedError
 

@@ -10,6 +10,13 @@ from .linear import CyclicLinearisation, Linearisation
 from .sweep import Sweep
 
 
+class CyclicSweep(Sweep):
+    def hurry(self, count: int, short: float, limit: float) -> tuple[Array, Array] | None:
+        if not self._compiled or self.X.block_count < self.X.size:
+            return None
+        return self._kernels.repeat_scalars(count, short, limit, (self.X.layout[0], *self._diagonal))
+
+
 @dataclass(frozen=True, eq=False)
 class Cyclic(SmoothMap):
     """A step in each block in turn, each from the newest x.
@@ -27,7 +34,7 @@ class Cyclic(SmoothMap):
     """
 
     name = "cyclic"
-    walk = Sweep
+    walk = CyclicSweep
 
     def apply(self, walk: Sweep) -> float:
         return walk.sweep()

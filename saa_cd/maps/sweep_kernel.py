@@ -13,6 +13,7 @@ from ..polyhedra.face_step import block_step, gather
 from ..polyhedra.kernels import project_on_row
 from ..polyhedra.region import SMALL_BLOCK
 from .armijo import ROUNDING, SHORTEST, sufficient
+from .descent import SMALL
 from .scaling import FLAT, REACH, SLACK
 
 sufficient_step = njit(cache=True, nogil=True)(sufficient)
@@ -111,6 +112,26 @@ def sweep_scalars(
     for k in range(waiting):
         _add_row(data, columns, pointers, moved[k], steps[k], gradient)
     return least
+
+
+@njit(cache=True, nogil=True)
+def repeat_scalars(count: int, short: float, limit: float, arguments: Any) -> tuple[Array, Array]:
+    """Up to ``count`` of `sweep_scalars`, until a relative step is ``short`` or x passes the limit.
+
+    Returns each one's least step size, and the last step.
+    """
+    x, sizes = arguments[-2], np.empty(count)
+    step = np.empty(len(x))
+    for k in range(count):
+        for j in range(len(x)):
+            step[j] = x[j]
+        sizes[k], longest, largest = sweep_scalars(*arguments), 0.0, 0.0
+        for j in range(len(x)):
+            step[j] = x[j] - step[j]
+            longest, largest = max(longest, abs(step[j])), max(largest, abs(x[j]))
+        if longest <= short * (largest + SMALL) or not largest < limit:
+            return sizes[: k + 1], step
+    return sizes, step
 
 
 @njit(cache=True, nogil=True)

@@ -7,6 +7,8 @@ from numba import njit
 
 from ..arguments import Array
 
+STRIP = 2**16  # numbers
+
 
 @njit(cache=True, nogil=True)
 def logistic_pass(margins: Array, targets: Array, weights: Array | None) -> tuple[float, Array, Array]:
@@ -25,22 +27,29 @@ def logistic_pass(margins: Array, targets: Array, weights: Array | None) -> tupl
     return loss, slopes, curvatures
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def loss_and_gradient(rows: Array, x: Array) -> tuple[float, Array]:
-    """For equal weights, reading each row once. The logarithms of many draws are taken as one."""
-    size, loss, product = len(x), 0.0, 1.0
-    gradient = np.zeros(size)
-    for row in rows:
-        margin, sign = 0.0, 1 - 2 * row[size]
-        for j in range(size):
-            margin += row[j] * x[j]
-        wrong = sign * margin
+@njit(cache=True, nogil=True)
+def _summed_loss(margins: Array, targets: Array) -> float:
+    """The summed loss; ``margins`` becomes the slopes. The logarithms of many draws are taken as one."""
+    loss, product = 0.0, 1.0
+    for k in range(len(margins)):
+        sign = 1 - 2 * targets[k]
+        wrong = sign * margins[k]
         odds = math.exp(-abs(wrong))
-        slope = sign * (1.0 if wrong > 0 else odds) / (1 + odds)
-        for j in range(size):
-            gradient[j] += slope * row[j]
-        loss += max(wrong, 0.0) + (0.0 if odds > 1e-3 else math.log1p(odds))
-        product *= 1 + odds if odds > 1e-3 else 1.0
-        if product > 1e100:
+        margins[k] = sign * max(odds, 1.0 * (wrong > 0)) / (1 + odds)
+        loss += max(wrong, 0.0)
+        if odds < 1e-3:
+            loss += math.log1p(odds)
+        elif (product := product * (1 + odds)) > 1e100:
             loss, product = loss + math.log(product), 1.0
-    return (loss + math.log(product)) / len(rows), gradient / len(rows)
+    return loss + math.log(product)
+
+
+def loss_and_gradient(features: Array, targets: Array, x: Array) -> tuple[float, Array]:
+    """For equal weights, in strips that stay in the cache between the two products."""
+    loss, gradient, length = 0.0, np.zeros(len(x)), max(STRIP // len(x), 16)
+    for start in range(0, len(targets), length):
+        strip = features[start : start + length]
+        margins = strip @ x
+        loss += _summed_loss(margins, targets[start : start + length])
+        gradient += margins @ strip
+    return loss / len(targets), gradient / len(targets)

@@ -81,7 +81,14 @@ class LeastSquares(Regression):
 def second_moments(rows: Array, weights: Array | None) -> Array:
     if weights is not None:
         rows = rows * np.sqrt(weights * len(rows))[:, None]
-    return require_finite(rows.T @ rows / len(rows), "the draws' second moments")
+    count, width = rows.shape
+    if 1 < width <= 16 and count > 500:  # BLAS's symmetric product is twice as slow on so few columns
+        moments = np.empty((width, width))
+        moments[:, :-1] = rows.T @ rows[:, :-1]
+        moments[:-1, -1], moments[-1, -1] = moments[-1, :-1], rows[:, -1] @ rows[:, -1]
+    else:
+        moments = rows.T @ rows
+    return require_finite(moments / count, "the draws' second moments")
 
 
 class Logistic(Regression):
@@ -101,8 +108,7 @@ class Logistic(Regression):
         return features * (np.tanh(features @ x / 2) / 2 + 0.5 - targets)[:, None]
 
     def _average(self, xi: Array, weights: Array | None) -> Objective:
-        rows = np.ascontiguousarray(self.rows(xi))
-        return LogisticLoss(rows, *self.split(rows), weights)
+        return LogisticLoss(*self.split(xi), weights)
 
     def hessian_draws(self, size: int) -> int:
         return min(size, max(40 * self.width, size // 32))
@@ -111,8 +117,8 @@ class Logistic(Regression):
 class LogisticLoss(Objective):
     has_hessian = True
 
-    def __init__(self, rows: Array, features: Array, targets: Array, weights: Array | None) -> None:
-        self.rows, self.features, self.targets, self.weights = rows, features, targets, weights
+    def __init__(self, features: Array, targets: Array, weights: Array | None) -> None:
+        self.features, self.targets, self.weights = features, targets, weights
         self.size = features.shape[1]
 
     @cached_property
@@ -129,10 +135,10 @@ class LogisticLoss(Objective):
         return self.value_and_gradient(x)[1]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        if self.weights is None and np.shape(x) == (self.size,):
+        if self.weights is None:
             from .logistic_kernel import loss_and_gradient
 
-            return loss_and_gradient(self.rows, np.ascontiguousarray(x, dtype=float))
+            return loss_and_gradient(self.features, self.targets, np.asarray(x, dtype=float))
         cursor = self.cursor(x)
         return cursor.value(), cursor.gradient()
 

@@ -101,10 +101,13 @@ class Recent:
         self._size = 0
 
     def add(self, sample: Sample, *, alone: bool = False) -> None:
+        if alone:
+            self.samples, self._size = deque([sample]), sample.size
+            return
         self.samples.append(sample)
         self._size += sample.size
         room = KEPT_BYTES * sample.size // max(sample.kept_bytes, 1)
-        enough = sample.size if alone else min(self.wanted, room)
+        enough = min(self.wanted, room)
         while len(self.samples) > 1 and self._size - self.samples[0].size >= enough:
             self._size -= self.samples.popleft().size
 

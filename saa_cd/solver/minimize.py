@@ -139,12 +139,12 @@ def descend(
     walk: Walk | None = None
     x, error = start, np.inf
     step = earlier = np.zeros(X.size)
-    path, sizes, limit = [start], [], size_limit(start)
+    path, sizes, limit = [start], list[float](), size_limit(start)
     status, reason = "converged", "the measure of optimality is within tol"
     try:
         walk = method.start(f, X, start, stream(root_seed(rng), "map"))
         measured = -walk.period
-        for k in range(max_iter + 1):
+        while (k := len(sizes)) <= max_iter:
             # The measure costs a projection and curvatures, so it waits for short steps or a power of two.
             due = tol > 0 and k >= measured + walk.period
             due = due and (k & (k - 1) == 0 or np.abs(step).max() <= 100 * tol * (np.abs(x).max() + SMALL))
@@ -158,9 +158,14 @@ def descend(
                 status = "iteration limit"
                 reason = f"the limit of {max_iter} iterations was reached, at an optimality of {error:.1e}"
                 break
-            walk.advance()
-            earlier, step, x = step, walk.x - x, walk.x.copy()
-            sizes.append(walk.step_size)
+            spare = 0 if keep_path else min(1 << k.bit_length(), max_iter - 2) - k
+            if spare > 1 and (done := walk.hurry(spare, 100 * tol, limit)):
+                sizes.extend(done[0].tolist())
+                earlier, step, x = done[1], done[1], walk.x.copy()
+            else:
+                walk.advance()
+                earlier, step, x = step, walk.x - x, walk.x.copy()
+                sizes.append(walk.step_size)
             if keep_path:
                 path.append(x)
             if k % walk.period == 0:

@@ -21,7 +21,7 @@ from ..objectives import Objective, Quadratic
 from ..problem import Problem
 from ..sampling import Sample, Source
 from ..sampling.designs import STRATIFIED, Design
-from ..sampling.sample import Recent
+from ..sampling.sample import RECENT_DRAWS, Recent
 from ..sampling.schedules import MAX_DRAWS
 from .minimize import NEWTON_VARIABLES, Run, descend
 
@@ -114,6 +114,8 @@ class Pool:
         )
 
     def _absorb(self, sample: Sample, f: Objective, hessian_draws: int) -> None:
+        if isinstance(f, Quadratic):  # its model is exact, so draws are kept only to measure the noise
+            self.kept.wanted = 10 * RECENT_DRAWS
         self.kept.add(sample)
         self.sizes.append(sample.size)
         self._tangents.append(Tangent(sample.size, self.x, *f.value_and_gradient(self.x)))

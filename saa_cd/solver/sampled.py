@@ -99,8 +99,8 @@ class Trace:
     recent: Sample
 
 
-def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
-    """Run the procedure on the streams of one seed."""
+def follow(plan: Procedure, root: np.random.SeedSequence, *, judged: bool = True) -> Trace:
+    """Run the procedure on the streams of one seed. Unless it is to be ``judged``, it keeps one sample."""
     problem, X, x = plan.problem, plan.problem.feasible_set, plan.start
     source, rng = Source(problem.law, plan.design, stream(root, "solve"), X.size), stream(root, "map")
     path, sizes, step_sizes, blocks = [x], [], [], []
@@ -114,7 +114,7 @@ def follow(plan: Procedure, root: np.random.SeedSequence) -> Trace:
         elif source.draws + size > plan.budget:
             break
         sample = source.sample(size, extending=sample if plan.nested else None)
-        recent.add(sample, alone=plan.nested)
+        recent.add(sample, alone=plan.nested or not judged)
         f = problem.estimator(sample)
         taken, least = [], 1.0
         try:

@@ -60,7 +60,7 @@ class Replicate:
 
     def _run(self, plan: Procedure, seed: np.random.SeedSequence) -> dict[str, Any]:
         try:
-            trace = follow(plan, seed)
+            trace = follow(plan, seed, judged=self.setup.intervals)
             run = {"path": trace.path, "sizes": trace.sizes, "failure": ""}
             if trace.stop:
                 return run | {"failure": f"{trace.stop.status}: {trace.stop.reason}"}

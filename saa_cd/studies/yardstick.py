@@ -38,8 +38,10 @@ def find_yardstick(setup: Setup, root: np.random.SeedSequence) -> Yardstick:
         return _kinked(setup, root)
     cells = len(setup.plans)
     try:
-        # No run beats an MSE of tr Σ over its draws, so this many keep the reference well ahead of any.
-        least = 0 if setup.x_star is not None else max(_draws(p, root) for p in setup.plans) / OWN_ERROR**2
+        # No point beats an MSE of tr Σ over the draws behind it, so this keeps the reference well ahead.
+        least = (
+            0 if setup.x_star is not None else max(_draws(p, setup, root) for p in setup.plans) / OWN_ERROR**2
+        )
         reference, outcomes = forecast(setup.plans, setup.x_star, setup.reference_draws, root, least)
     except Exception as error:
         if setup.x_star is None:
@@ -58,10 +60,12 @@ def find_yardstick(setup: Setup, root: np.random.SeedSequence) -> Yardstick:
     return Yardstick(reference.x, unique, GAP_DRAWS if any(warnings) else 0, predictions, warnings)
 
 
-def _draws(plan: Procedure, root: np.random.SeedSequence) -> int:
+def _draws(plan: Procedure, setup: Setup, root: np.random.SeedSequence) -> int:
+    """An estimate rests on all draws, and an iterate on a few samples; `forecast` corrects that guess."""
     if plan.sizes is None:
         return follow(plan, child_seed(root, "pilot")).draws
-    return int(plan.sizes[-1] if plan.nested else plan.sizes.sum())
+    total = int(plan.sizes[-1] if plan.nested else plan.sizes.sum())
+    return total if setup.intervals else min(total, 3 * int(plan.sizes.max()))
 
 
 def _kinked(setup: Setup, root: np.random.SeedSequence) -> Yardstick:

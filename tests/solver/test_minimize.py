@@ -106,3 +106,11 @@ def test_the_default_solves_a_piecewise_quadratic_with_a_singular_hessian(mu):
         sc.minimize(f, X, method=sc.CuttingPlane(gap=1e-9), tol=1e-9).value, rel=1e-8
     )
     assert (np.diff([f.value(x) for x in run.path]) < 1e-9).all()
+
+
+def test_keeping_the_path_changes_nothing():
+    f, X = sc.Quadratic(0.8 + 0.2 * np.eye(3), [1, -2, -3]), sc.Polyhedron(3, ub=8)
+    plain, kept = (sc.minimize(f, X, method=sc.Cyclic(0.5), keep_path=keep) for keep in (False, True))
+    assert plain.x.tolist() == kept.path[-1].tolist()
+    assert plain.step_sizes.tolist() == kept.step_sizes.tolist()
+    assert plain.iterations > 32
