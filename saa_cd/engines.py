@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .arguments import whole_number
 
 Item = TypeVar("Item")
@@ -19,6 +21,7 @@ Batch = tuple[list[tuple[Any, Any]], float]  # items with their outcomes, and th
 BATCH_SECONDS = 0.25
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 120  # how long a cluster may be without any worker
+WARM_BYTES = 30 * 2**20
 _worker = threading.local()
 
 
@@ -85,6 +88,8 @@ def _run(payload: bytes, batch: list[Any]) -> Batch:
 
         _worker.work, _worker.payload = cloudpickle.loads(payload), payload
         one_thread()
+        # Once it has freed a large block, glibc reuses smaller ones instead of faulting in new pages.
+        np.empty(WARM_BYTES, np.uint8)
     began = time.perf_counter()
     return [(item, _worker.work(item)) for item in batch], time.perf_counter() - began
 

@@ -137,6 +137,7 @@ class Mixture(Objective):
 
     def __init__(self, parts: Parts, first: Objective) -> None:
         self._parts = parts
+        self._known: tuple[Array, Matrix] | None = None  # a point and its Hessian
         self.size, self.smooth, self.has_hessian = first.size, first.smooth, first.has_hessian
 
     def _terms(self) -> Iterator[tuple[float, Objective]]:
@@ -149,14 +150,20 @@ class Mixture(Objective):
         return sum((share * f.gradient(x) for share, f in self._terms()), np.zeros(len(x)))
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        value, gradient = 0.0, np.zeros(len(x))
+        # Where a pass draws the sample again, a small Hessian costs less than the next pass for it would.
+        along = callable(self._parts) and self.has_hessian and len(x) <= 100
+        value, gradient, H = 0.0, np.zeros(len(x)), 0.0
         for share, f in self._terms():
             own_value, own_gradient = f.value_and_gradient(x)
             value += share * own_value
             gradient += share * own_gradient
+            H = H + share * f.hessian(x) if along else H
+        self._known = (np.array(x), H) if along else None
         return value, gradient
 
     def hessian(self, x: Array) -> Matrix:
+        if self._known is not None and np.array_equal(x, self._known[0]):
+            return self._known[1]
         return sum(share * f.hessian(x) for share, f in self._terms())
 
     def lipschitz(self) -> Matrix:

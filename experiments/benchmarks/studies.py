@@ -4,6 +4,7 @@ import resource
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -32,8 +33,8 @@ MODELS = {
 }
 
 
-def study(name, replications, **options):
-    problem, _, x0 = MODELS[name]
+def study(name, replications, problem=None, **options):
+    problem, x0 = problem or MODELS[name][0], MODELS[name][2]
     options = {"method": sc.Cyclic(), "schedule": SCHEDULE, "iterations": ITERATIONS, "n_jobs": 1} | options
     return sc.study(problem, x0=x0, replications=replications, rng=0, **options).rmse
 
@@ -51,34 +52,46 @@ def timed(work):
     return time.perf_counter() - began, outcome
 
 
-def main():
+def beside_drawing():
     for name, (_, sampler, _) in MODELS.items():
         with threadpool_limits(1):
-            (ours, drawing), _ = medians(lambda: study(name, REPLICATIONS), lambda: draw(sampler), runs=3)  # noqa: B023
+            (ours, drawing), _ = medians(partial(study, name, REPLICATIONS), partial(draw, sampler), runs=3)
         print(
             f"{name}, {REPLICATIONS} replications: {ours:.2f} s, {ours / drawing:.2f} times the drawing alone"
         )
 
-    # A study of a minute: five times the draws in each of as many replications as that allows.
-    options = {"schedule": sc.Geometric(250, 1.2)}
-    pace = (
-        timed(lambda: study("least squares", 220, **options))[0]
-        - timed(lambda: study("least squares", 20, **options))[0]
-    ) / 200
-    count, times = round(60 / pace), []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as folder:
-            ways = {}, {"n_jobs": 2}, {"out": folder}
-            seconds, results = zip(
-                *(timed(lambda way=way: study("least squares", count, **options | way)) for way in ways),
-                strict=True,
-            )
-        require(len({result.tobytes() for result in results}) == 1, "the results differ")
-        times.append(seconds)
-    one, two, stored = np.median(times, axis=0)
-    print(f"{count} replications: {one:.1f} s on one worker; two are {one / two:.2f} times as fast")
-    print(f"storing them, with the report, costs {stored / one - 1:.1%}")
 
+def a_minute():
+    """Five times the draws, in as many replications as take a minute."""
+    long = partial(study, "least squares", schedule=sc.Geometric(250, 1.2))
+    long(2)
+    count = round(60 * 100 / (timed(partial(long, 102))[0] - timed(partial(long, 2))[0]))
+    rounds = [[timed(partial(long, count, n_jobs=n_jobs)) for n_jobs in (1, 2)] for _ in range(3)]
+    require(len({result.tobytes() for own in rounds for _, result in own}) == 1, "the results differ")
+    one, two = np.median([[seconds for seconds, _ in own] for own in rounds], axis=0)
+    print(
+        f"{count} replications: {one:.1f} s on one worker; two are {one / two:.2f} times as fast", flush=True
+    )
+
+    # A machine's speed drifts by more than storing costs, so each run is measured in its own sampler's time.
+    def in_sampler_time(**options):
+        spent = []
+
+        def clocked(rng, q):
+            seconds, draws = timed(partial(rows, rng, q))
+            spent.append(seconds)
+            return draws
+
+        problem = sc.models.least_squares(clocked, sc.Polyhedron(8, lb=0))
+        return timed(partial(long, count, problem=problem, **options))[0], sum(spent)
+
+    with tempfile.TemporaryDirectory() as folder:
+        plain, (stored, drawing) = np.divide(*in_sampler_time()), in_sampler_time(out=folder)
+        report = timed(partial(sc.load_study(folder).report, folder))[0]
+    print(f"storing costs {stored / drawing / plain - 1:.1%}, of which the report is {report / stored:.1%}")
+
+
+def ten_times():
     small, large = (np.array(child(__file__, count)[2].split(), float) for count in (2000, 20_000))
     print(
         f"2,000 and 20,000 stored replications: {small[0]:.1f} s and {large[0]:.1f} s; "
@@ -88,7 +101,9 @@ def main():
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:
-        main()
+        beside_drawing()
+        a_minute()
+        ten_times()
     else:
         with tempfile.TemporaryDirectory() as folder:
             seconds, _ = timed(lambda: study("least squares", int(sys.argv[1]), n_jobs=2, out=folder))

@@ -1,9 +1,14 @@
-"""The exact projection on a box with at most one row, under a diagonal metric."""
+"""The exact projection on a box with at most one row, under a diagonal metric.
+
+It is written in plain loops, since sorting and masks would take Numba ten seconds to compile.
+"""
 
 import numpy as np
 from numba import njit
 
 from ..arguments import Array
+
+GOLDEN = 0.6180339887498949  # its multiples pick pivots evenly, whatever the data's order
 
 
 @njit(cache=True, nogil=True)
@@ -22,41 +27,44 @@ def project_on_row(
     """The point nearest z in the metric with lb ≤ y ≤ ub and low ≤ row·y ≤ high.
 
     It is y(s) = clip(z − s·row/metric) for the row's multiplier s. As row·y(s) is piecewise linear and
-    falls with s, bisection over its breakpoints finds the piece, on which s is explicit.
+    falls with s, splitting its breakpoints, as quickselect does, finds the piece on which s is explicit.
     """
     size = len(z)
-    y = np.empty(size)
-    slope = row / metric
+    y, slope = np.empty(size), np.empty(size)
+    for j in range(size):
+        slope[j] = row[j] / metric[j]
     total = _shifted(z, slope, row, lb, ub, 0.0, y)
     if low <= total <= high:
         return y
     target = high if total > high else low
-    first, last = np.full(size, np.inf), np.full(size, np.inf)  # variable j is free between these shifts
+    start, end = (0.0, np.inf) if total > high else (-np.inf, 0.0)
+    limits, points = np.empty(2 * size), np.empty(2 * size)  # variable j is free between its two limits
     for j in range(size):
-        if row[j] != 0:
-            one, other = (z[j] - lb[j]) / slope[j], (z[j] - ub[j]) / slope[j]
-            first[j], last[j] = min(one, other), max(one, other)
-    points = np.concatenate((first, last, np.zeros(1)))
-    points = np.sort(points[np.isfinite(points)])
-    left, right = -1, len(points)
-    while right - left > 1:
-        middle = (left + right) // 2
-        if _shifted(z, slope, row, lb, ub, points[middle], y) > target:
-            left = middle
-        else:
-            right = middle
-    start = points[left] if left >= 0 else -np.inf
-    end = points[right] if right < len(points) else np.inf
-    free = (first <= start) & (last >= end) & (row != 0)
-    excess = _shifted(z, slope, row, lb, ub, start if abs(start) < abs(end) else end, y) - target
-    if free.any():
-        for _ in range(2):  # the second pass removes the rounding of a long first one
-            shift = excess / (row * slope)[free].sum()
-            excess = -target
-            for j in range(size):
-                if free[j]:
-                    y[j] = min(max(y[j] - shift * slope[j], lb[j]), ub[j])
-                excess += row[j] * y[j]
+        one = (z[j] - lb[j]) / slope[j] if row[j] != 0 else np.inf
+        other = (z[j] - ub[j]) / slope[j] if row[j] != 0 else np.inf
+        points[j] = limits[j] = min(one, other)
+        points[size + j] = limits[size + j] = max(one, other)
+    count, spin = 2 * size, 0.0
+    while True:
+        inside = 0
+        for j in range(count):
+            if start < points[j] < end:
+                points[inside], inside = points[j], inside + 1
+        if (count := inside) == 0:
+            break
+        spin = (spin + GOLDEN) % 1
+        pivot = points[int(spin * count)]
+        start, end = (pivot, end) if _shifted(z, slope, row, lb, ub, pivot, y) > target else (start, pivot)
+    excess, stiffness = (
+        _shifted(z, slope, row, lb, ub, start if abs(start) < abs(end) else end, y) - target,
+        0.0,
+    )
+    for j in range(size):
+        if not (limits[j] <= start and limits[size + j] >= end):
+            slope[j] = 0.0
+        stiffness += row[j] * slope[j]
+    for _ in range(2 if stiffness > 0 else 0):  # the second pass removes the rounding of a long first one
+        excess = _shifted(y, slope, row, lb, ub, excess / stiffness, y) - target
     return y
 
 
@@ -76,5 +84,11 @@ def project_blocks(
 ) -> None:
     """Write into y the projections of z on the listed blocks, each a box with at most one row."""
     for block in blocks:
-        at = members[starts[block] : starts[block + 1]]
-        y[at] = project_on_row(z[at], metric[at], lb[at], ub[at], row[at], low[block], high[block])
+        first, size = starts[block], starts[block + 1] - starts[block]
+        own = np.empty((5, size))
+        for j in range(size):
+            i = members[first + j]
+            own[0, j], own[1, j], own[2, j], own[3, j], own[4, j] = z[i], metric[i], lb[i], ub[i], row[i]
+        projected = project_on_row(own[0], own[1], own[2], own[3], own[4], low[block], high[block])
+        for j in range(size):
+            y[members[first + j]] = projected[j]
