@@ -1,17 +1,19 @@
 """A stochastic program, and the sample averages that estimate its objective."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .arguments import Array, Matrix
+from .arguments import Array
 from .objectives import Function, Objective, Quadratic
 from .objectives.function import checked_lipschitz, require_callbacks, returned
+from .objectives.mixture import Mixture
 from .polyhedra.polyhedron import Polyhedron, require_polyhedron
 from .sampling import Sample, as_law, as_sample
 from .sampling.sample import CHUNK_NUMBERS
+from .threads import in_place_of_blas
 
 
 class Problem:
@@ -47,6 +49,7 @@ class Problem:
     """
 
     smooth = True
+    _threaded = False  # whether chunks may be worked on at once, which a user's callbacks may not bear
     caveats: tuple[str, ...] = ()  # what a summary must say of the model itself
     maximize = False  # the objective is then the negative of the user's, and public results mirror
 
@@ -97,16 +100,28 @@ class Problem:
             sample = Sample([sample.whole()])
         if len(sample.pieces) == 1:
             return self._average(*next(sample.chunks()))
-        share, f = next(parts := self._parts(sample))
+        share, f = next(parts := iter(self._parts(sample)))
         if not isinstance(f, Quadratic):
-            return Mixture([(share, f), *parts] if sample.in_memory else lambda: self._parts(sample), f)
+            if sample.in_memory:
+                return Mixture([(share, f), *parts], f, threaded=self._shares(sample))
+            return Mixture(lambda: self._parts(sample), f)
         H, c, constant = share * f.H, share * f.c, share * f.constant
         for share, f in parts:
             H, c, constant = H + share * f.H, c + share * f.c, constant + share * f.constant
         return Quadratic.unchecked(H, c, constant)
 
-    def _parts(self, sample: Sample) -> Iterator[tuple[float, Any]]:
-        return ((share, self._average(xi, weights)) for share, xi, weights in sample.parts())
+    def _shares(self, sample: Sample) -> bool:
+        """Whether threads share the chunks. Their Hessians are then all held, so must be small."""
+        small = len(sample.pieces) * self.feasible_set.size**2 <= 8 * CHUNK_NUMBERS
+        return self._threaded and sample.in_memory and small
+
+    def _parts(self, sample: Sample) -> Iterable[tuple[float, Any]]:
+        def part(chunk: tuple[float, Array, Array | None]) -> tuple[float, Objective]:
+            return chunk[0], self._average(*chunk[1:])
+
+        if self._shares(sample):
+            return in_place_of_blas(part, list(sample.parts()))
+        return map(part, sample.parts())
 
     def _average(self, xi: Array, weights: Array | None) -> Objective:
         """The estimator of one chunk. A model overrides this with its compiled one."""
@@ -127,47 +142,6 @@ class Problem:
         if getattr(self, "_hessian", True) is not None:
             return size
         return min(size, max(2000, 40 * self.feasible_set.size, size // 8))
-
-
-Parts = list[tuple[float, Objective]] | Callable[[], Iterator[tuple[float, Objective]]]
-
-
-class Mixture(Objective):
-    """A weighted sum of the estimators of a sample's chunks: listed, or built anew for each pass."""
-
-    def __init__(self, parts: Parts, first: Objective) -> None:
-        self._parts = parts
-        self._known: tuple[Array, Matrix] | None = None  # a point and its Hessian
-        self.size, self.smooth, self.has_hessian = first.size, first.smooth, first.has_hessian
-
-    def _terms(self) -> Iterator[tuple[float, Objective]]:
-        return self._parts() if callable(self._parts) else iter(self._parts)
-
-    def value(self, x: Array) -> float:
-        return sum(share * f.value(x) for share, f in self._terms())
-
-    def gradient(self, x: Array) -> Array:
-        return sum((share * f.gradient(x) for share, f in self._terms()), np.zeros(len(x)))
-
-    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        # Where a pass draws the sample again, a small Hessian costs less than the next pass for it would.
-        along = callable(self._parts) and self.has_hessian and len(x) <= 100
-        value, gradient, H = 0.0, np.zeros(len(x)), 0.0
-        for share, f in self._terms():
-            own_value, own_gradient = f.value_and_gradient(x)
-            value += share * own_value
-            gradient += share * own_gradient
-            H = H + share * f.hessian(x) if along else H
-        self._known = (np.array(x), H) if along else None
-        return value, gradient
-
-    def hessian(self, x: Array) -> Matrix:
-        if self._known is not None and np.array_equal(x, self._known[0]):
-            return self._known[1]
-        return sum(share * f.hessian(x) for share, f in self._terms())
-
-    def lipschitz(self) -> Matrix:
-        return sum(share * f.lipschitz() for share, f in self._terms())
 
 
 def require_problem(problem: Any) -> Problem:

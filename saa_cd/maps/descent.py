@@ -1,14 +1,16 @@
 """What the smooth maps share: their settings, the scaled projection step and the measure of optimality."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arguments import Array, Matrix, between
-from ..objectives import Cursor, Objective
+from ..objectives import Cursor, Objective, Quadratic
 from ..objectives.base import ALL
 from ..polyhedra import Face, Polyhedron
+from ..threads import in_threads
 from .armijo import search, squared_length
 from .base import Map, Walk
 from .linear import on_face
@@ -92,6 +94,32 @@ class Descent(Walk):
                 rest[index] = 0
             return total + squared_length(rest, metric)
 
+        return self.take(project, length, unit)
+
+    def step_blocks(self, *, unit: bool = False) -> float:
+        """Step in every block from the same x."""
+        X, x, f = self.X, self.cursor.x, self.cursor.f
+        if not (isinstance(f, Quadratic) and self.scaling.name == "newton" and X.block_count < X.size):
+            return self.step_all(*self.scaling.block_metrics(), unit=unit)
+        from .sweep_kernel import newton_steps
+
+        lengths, runs = np.empty(X.block_count), X.runs(np.arange(X.block_count))
+
+        def project(gradient: Array) -> Array:
+            y = x.copy()
+            arrays = *f.flat_rows(), X.packed, x, gradient, y, lengths
+            in_threads(lambda run: newton_steps(run, *arrays), runs)
+            for block in np.flatnonzero(np.isnan(lengths)).tolist():
+                index = X.region(block).index
+                metric = self.scaling.metric(index)
+                y[index] = X.region(block).descend(x[index], gradient[index], metric)
+                lengths[block] = squared_length(y[index] - x[index], metric)
+            return y
+
+        return self.take(project, lambda _: float(lengths.sum()), unit)
+
+    def take(self, project: Callable[[Array], Array], length: Callable[[Array], float], unit: bool) -> float:
+        """Move all variables, by a unit step or by Armijo's rule. The arguments are those of `search`."""
         if unit:
             y, size = project(self.cursor.gradient()), 1.0
         else:

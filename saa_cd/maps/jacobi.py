@@ -32,7 +32,7 @@ class Jacobi(SmoothMap):
     line_search: bool = field(default=True, kw_only=True)
 
     def apply(self, walk: Descent) -> float:
-        return walk.step_all(*walk.scaling.block_metrics(), unit=not self.line_search)
+        return walk.step_blocks(unit=not self.line_search)
 
     def linearise(self, f: Objective, X: Polyhedron, x: Array, face: Face) -> Linearisation:
         return Linearisation(face, *self.reduced(f, X, x, face))

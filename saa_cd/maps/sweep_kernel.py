@@ -214,3 +214,31 @@ def sweep_newton(
                 x[i] = new[j]
                 _add_row(data, columns, pointers, i, new[j] - old[j], gradient)
     return len(blocks)
+
+
+@njit(cache=True, nogil=True)
+def newton_steps(
+    blocks: Array,
+    data: Array,
+    columns: Array | None,
+    pointers: Array,
+    packed: Any,
+    x: Array,
+    gradient: Array,
+    y: Array,
+    lengths: Array,
+) -> None:
+    """Each listed block's step from the same x, and its squared length: NaN where `newton_step` fails."""
+    members, starts = packed[:2]
+    for block in blocks:
+        at = members[starts[block] : starts[block + 1]]
+        lengths[block] = np.nan
+        if len(at) > SMALL_BLOCK:
+            continue
+        H, old, new = gather(data, columns, pointers, at, at), x[at], np.empty(len(at))
+        if newton_step(block, H, gradient[at], old, packed, new):
+            lengths[block] = 0.0
+            for a, i in enumerate(at):
+                y[i] = new[a]
+                for b in range(len(at)):
+                    lengths[block] += (new[a] - old[a]) * H[a, b] * (new[b] - old[b])

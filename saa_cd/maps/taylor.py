@@ -101,7 +101,7 @@ class Taylor(SmoothMap):
 
     def apply(self, walk: Descent) -> float:
         if self.order == 0:
-            return walk.step_all(*walk.scaling.block_metrics())
+            return walk.step_blocks()
         series = Series(self.order, walk.scaling)
         return walk.step_all(series.metric()) if series.explicit else self._sparse_step(walk, series)
 

@@ -16,6 +16,8 @@ PROBE = 2000
 class Model(Problem):
     """A problem whose draws are rows of ``width`` numbers, which ``layout`` describes."""
 
+    _threaded = True
+
     def __init__(self, X: Polyhedron, law: Law, names: Sequence[str] | None, width: int, layout: str) -> None:
         self._describe(X, law, names)
         self.width, self.layout = width, layout

@@ -10,11 +10,14 @@ from scipy import sparse
 
 from ..arguments import Array, Matrix, matrix, vector, whole_number
 from ..errors import EmptyError, Stop
+from ..threads import in_threads
 from .blocks import check_blocks, find_blocks, group
 from .face import Face, find_face
 from .region import DENSE_VARIABLES, FEASIBLE, Region
 
 Blocks = Sequence[Sequence[int]] | None
+
+THREAD_VARIABLES = 10_000
 
 
 class Polyhedron:
@@ -179,6 +182,11 @@ class Polyhedron:
             self._regions[block] = Region(index, self.lb[index], self.ub[index], coefficients, *limits, True)
         return self._regions[block]
 
+    def runs(self, blocks: Array) -> list[Array]:
+        """The blocks in runs that are each worth a thread."""
+        count = min(len(blocks), self.size // THREAD_VARIABLES)
+        return np.array_split(blocks, count) if count > 1 else [blocks]
+
     def descend(
         self, x: Array, gradient: Array, diagonal: Array, full: Mapping[int, Matrix] | None = None
     ) -> Array:
@@ -190,7 +198,8 @@ class Polyhedron:
             if len(single := np.flatnonzero(self.row_counts == 1)):
                 from .kernels import project_blocks
 
-                project_blocks(single, *self.layout, z, diagonal, self.lb, self.ub, *self.single_rows, y)
+                arrays = *self.layout, z, diagonal, self.lb, self.ub, *self.single_rows, y
+                in_threads(lambda run: project_blocks(run, *arrays), self.runs(single))
             several = np.flatnonzero(self.row_counts > 1).tolist()
             full = {block: diagonal[self.region(block).index] for block in several} | dict(full)
         for block, metric in full.items():

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..arguments import Array
+from ..threads import in_threads
 from .linear import Simplex
 from .pieces import Pieces, curvature, distinct
 from .quadratic import ActiveSet
@@ -20,13 +19,6 @@ from .stage import Limits, Stage
 _LANES = 4
 _THREAD_EFFORT = 120.0
 _MEMORY = 2e8
-
-
-def _cores() -> int:
-    """The cores that may be used. Pools of worker processes hand out their shares in OMP_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
 
 
 class Recourse:
@@ -93,9 +85,8 @@ class Recourse:
         def work(job: tuple[Simplex | ActiveSet, Array]) -> None:
             job[0].solve(limits, self.xi, job[1], self.values, self.prices, halt)
 
-        if min(len(jobs), _cores()) > 1 and len(pending) * self.effort > 1e3:
-            with ThreadPoolExecutor(min(len(jobs), _cores())) as pool:
-                list(pool.map(work, jobs))
+        if len(pending) * self.effort > 1e3:
+            in_threads(work, jobs)
         else:
             for job in jobs:
                 work(job)

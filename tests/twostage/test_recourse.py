@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 import saa_cd as sc
+from saa_cd import threads
 from saa_cd.twostage import quadratic, recourse
 
 
@@ -59,7 +60,7 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     xi = draws(problem, 30)
     assert recourse.Recourse(problem.stage, xi).threaded
     for cores in 1, 3:
-        monkeypatch.setattr(recourse, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(threads, "cores", lambda cores=cores: cores)
         run = sc.minimize(problem.estimator(xi), problem.feasible_set, tol=1e-3)
         results.append([*run.x, run.value, run.lower])
     assert results[0] == results[1]

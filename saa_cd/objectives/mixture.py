@@ -1,0 +1,54 @@
+"""A weighted sum of objectives."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, Matrix
+from ..threads import in_place_of_blas
+from .base import Objective
+
+Parts = list[tuple[float, Objective]] | Callable[[], Iterable[tuple[float, Objective]]]
+
+
+class Mixture(Objective):
+    """The estimators of a sample's chunks: listed, or built anew for each pass. They are summed in order."""
+
+    def __init__(self, parts: Parts, first: Objective, *, threaded: bool = False) -> None:
+        self._parts, self._threaded = parts, threaded
+        self._known: tuple[Array, Matrix] | None = None  # a point and its Hessian
+        self.size, self.smooth, self.has_hessian = first.size, first.smooth, first.has_hessian
+
+    def _each(self, work: Callable[[Objective], Any]) -> Iterable[tuple[float, Any]]:
+        """Each part's share, and the outcome of the work on it."""
+        parts = self._parts() if callable(self._parts) else self._parts
+        if self._threaded:
+            return in_place_of_blas(lambda part: (part[0], work(part[1])), list(parts))
+        return ((share, work(f)) for share, f in parts)
+
+    def _sum(self, work: Callable[[Objective], Any]) -> Any:
+        return sum(share * outcome for share, outcome in self._each(work))
+
+    def value(self, x: Array) -> float:
+        return self._sum(lambda f: f.value(x))
+
+    def gradient(self, x: Array) -> Array:
+        return self._sum(lambda f: f.gradient(x))
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        # Where a pass draws the sample again, a small Hessian costs less than the next pass for it would.
+        along = callable(self._parts) and self.has_hessian and len(x) <= 100
+        totals: list[Any] = [0.0, 0.0, 0.0]
+        for share, own in self._each(lambda f: (*f.value_and_gradient(x), f.hessian(x) if along else 0.0)):
+            totals = [total + share * term for total, term in zip(totals, own, strict=True)]
+        self._known = (np.array(x), totals[2]) if along else None
+        return totals[0], totals[1]
+
+    def hessian(self, x: Array) -> Matrix:
+        if self._known is not None and np.array_equal(x, self._known[0]):
+            return self._known[1]
+        return self._sum(lambda f: f.hessian(x))
+
+    def lipschitz(self) -> Matrix:
+        return self._sum(lambda f: f.lipschitz())
