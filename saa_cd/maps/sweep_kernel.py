@@ -31,14 +31,14 @@ def _add_row(data: Array, columns: Array | None, pointers: Array, i: int, factor
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
-def _add_four_rows(data: Array, chosen: Array, factors: Array, out: Array) -> None:
-    """For a dense H, whose sweep waits on memory: four streams at once come faster than one by one."""
-    size = len(out)
-    first, second = data[chosen[0] * size :], data[chosen[1] * size :]
-    third, fourth = data[chosen[2] * size :], data[chosen[3] * size :]
-    a, b, c, d = factors[0], factors[1], factors[2], factors[3]
-    for j in range(size):
-        out[j] = out[j] + a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+def _add_eight_rows(data: Array, starts: Array, factors: Array, out: Array) -> None:
+    """For a dense H, whose sweep waits on memory: several streams at once come faster than one by one."""
+    r0, r1, r2, r3 = data[starts[0] :], data[starts[1] :], data[starts[2] :], data[starts[3] :]
+    r4, r5, r6, r7 = data[starts[4] :], data[starts[5] :], data[starts[6] :], data[starts[7] :]
+    f0, f1, f2, f3, f4, f5, f6, f7 = factors
+    for j in range(len(out)):
+        half = out[j] + f0 * r0[j] + f1 * r1[j] + f2 * r2[j] + f3 * r3[j]
+        out[j] = half + f4 * r4[j] + f5 * r5[j] + f6 * r6[j] + f7 * r7[j]
 
 
 @njit(cache=True, nogil=True)
@@ -59,8 +59,8 @@ def _curvature(data: Array, columns: Array | None, pointers: Array, index: Array
 
 @njit(cache=True, nogil=True)
 def _usable(curvature: float, gradient: float, x: float) -> float:
-    floor = abs(gradient) / (REACH * (1 + abs(x)))
-    return curvature if curvature > FLAT * floor else floor
+    reach = REACH * (1 + abs(x))
+    return curvature if curvature * reach > FLAT * abs(gradient) else abs(gradient) / reach
 
 
 @njit(cache=True, nogil=True)
@@ -81,11 +81,11 @@ def sweep_scalars(
 ) -> float:
     """Step in each listed variable, updating x and the gradient. Returns the least step size."""
     least, waiting = 1.0, 0
-    moved, steps = np.empty(4, np.intp), np.empty(4)  # steps that the gradient does not show yet
+    moved, steps = np.empty(8, np.intp), np.empty(8)  # the rows and steps that the gradient lacks
     for i in variables:
         slope, old = gradient[i], x[i]
         for k in range(waiting):
-            slope += steps[k] * data[pointers[moved[k]] + i]
+            slope += steps[k] * data[moved[k] + i]
         if slope == 0 or (slope > 0 and old == lb[i]) or (slope < 0 and old == ub[i]):
             continue
         metric = _usable(metrics[i], slope, old) if guard else metrics[i]
@@ -93,7 +93,8 @@ def sweep_scalars(
         while True:
             new = min(max(old - size * slope / metric, lb[i]), ub[i])
             step = new - old
-            if abs(step) <= ROUNDING * abs(old) or size <= SHORTEST:
+            newton = metric == diagonal[i] and sigma < 0.5  # whose unit step passes Armijo's rule
+            if newton or abs(step) <= ROUNDING * abs(old) or size <= SHORTEST:
                 break
             noise, length = ROUNDING * abs(slope * old), metric * step * step / size
             if sufficient_step(-slope * step, noise, length, diagonal[i] * step * step / 2, sigma):
@@ -104,13 +105,13 @@ def sweep_scalars(
             continue
         x[i] = new
         if columns is None:
-            moved[waiting], steps[waiting], waiting = i, step, (waiting + 1) % 4
+            moved[waiting], steps[waiting], waiting = pointers[i], step, (waiting + 1) % 8
             if waiting == 0:
-                _add_four_rows(data, moved, steps, gradient)
+                _add_eight_rows(data, moved, steps, gradient)
         else:
             _add_row(data, columns, pointers, i, step, gradient)
     for k in range(waiting):
-        _add_row(data, columns, pointers, moved[k], steps[k], gradient)
+        _add_row(data, columns, pointers, moved[k] // len(x), steps[k], gradient)
     return least
 
 
