@@ -16,13 +16,11 @@ def run(options: Namespace) -> int:
     two_stage = hasattr(staged, "shape")
     lines = {
         "Sense": "maximise" if problem.maximize else "minimise",
-        "First stage"
-        if two_stage
-        else "Decision": f"{X.size:,} variables, {len(X.row_lower):,} rows beside bounds",
+        "First stage" if two_stage else "Decision": f"{_sizes(len(X.row_lower), X.size)} beside bounds",
     }
     if two_stage:
         kind = ("quadratic" if staged.quadratic else "linear") + ", smoothed" * problem.smooth
-        lines["Second stage"] = f"{staged.shape[1]:,} variables, {staged.shape[0]:,} rows; {kind}"
+        lines["Second stage"] = f"{_sizes(*staged.shape)}; {kind}"
         targets = [own[0][0] if isinstance(own, list) else own for own in staged.random]
         kinds = ", ".join(
             f"{count:,} in {kind}" for kind, count in Counter(own[0] for own in targets).items()
@@ -42,6 +40,10 @@ def run(options: Namespace) -> int:
     if X.block_count > LISTED:
         print(f"{'':<16}and {X.block_count - LISTED:,} more")
     return 0
+
+
+def _sizes(rows: int, variables: int) -> str:
+    return f"{variables:,} variable{'s' * (variables != 1)}, {rows:,} row{'s' * (rows != 1)}"
 
 
 def _listed(names: list[str]) -> str:
